@@ -22,7 +22,7 @@ from kernelcore.studies.paper import DenseStackPosterior, PaperAlgorithm
 
 Row = dict[str, Any]
 SEED = 1
-SYSTEMS = {"timing": (TIMING, 5), "slow": (SLOW, 3)}
+SYSTEMS = {"timing": (TIMING, 9), "slow": (SLOW, 5)}
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -57,12 +57,15 @@ def against_baseline() -> Iterator[Row]:
 
 
 def small_problems() -> Iterator[Row]:
-    """N = 500 and T = 50, with the two thread settings interleaved."""
+    """N = 500 and T = 50, in five rounds, with the two thread settings interleaved.
+
+    `seconds` is the median of all the fits, and `best` that of each record's fastest round.
+    """
     records = [SMOOTH.draw(generator(SEED, experiment), 50) for experiment in range(100)]
     for name in ("TC2", "GC"):
         for detrend in (False, "constant"):
             times: dict[int, list[float]] = {1: [], 2: []}
-            for u, y, _ in records:
+            for u, y, _ in 5 * records:
                 for threads, seconds in times.items():
                     with threadpool_limits(threads):
                         seconds.append(timed(partial(kc.fit, u, y, name, 50, detrend=detrend))[1])
@@ -72,6 +75,7 @@ def small_problems() -> Iterator[Row]:
                     "detrend": detrend,
                     "threads": threads,
                     "seconds": float(np.median(seconds)),
+                    "best": float(np.median(np.reshape(seconds, (5, -1)).min(axis=0))),
                 }
 
 

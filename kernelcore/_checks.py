@@ -15,7 +15,7 @@ MAX_LENGTH = 10_000
 
 def integer(name: str, value: object, low: int, high: int | None = None, cure: str = "") -> int:
     """Return `value` as an int within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}; convert it with int()")
     number = int(value)
     if number < low:
@@ -34,7 +34,7 @@ def real(name: str, value: object, low: float, high: float, *, closed: bool = Fa
     """Return `value` as a float between `low` and `high`, ends included if `closed`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     number = float(value)
     if not (low <= number <= high if closed else low < number < high):

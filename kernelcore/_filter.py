@@ -8,10 +8,9 @@ factored, whatever the order and however close the poles are to each other or to
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.blas import dgemm, dtrsv
 
 from ._checks import Array
@@ -26,12 +25,22 @@ def flush(values: Array) -> Array:
     return values
 
 
+@cache
+def identity(size: int) -> Array:
+    """A shared, read-only identity matrix, for the sizes of a filter's state."""
+    matrix = np.eye(size)
+    matrix.setflags(write=False)
+    return matrix
+
+
 def upper_toeplitz(row: Array) -> Array:
     """Return a view of the upper triangular Toeplitz matrix with this first row."""
     size = len(row)
-    padded = np.concatenate([np.zeros(size), row])
+    padded = np.zeros(2 * size)
+    padded[size:] = row
+    padded.setflags(write=False)
     step = padded.itemsize
-    return as_strided(padded[size:], (size, size), (-step, step), writeable=False)
+    return np.ndarray((size, size), float, padded, size * step, (-step, step))
 
 
 @dataclass(frozen=True)
@@ -60,27 +69,23 @@ class Filter:
     def realisation(self) -> tuple[Array, Array, Array]:
         """``(A, b, h)``: the impulse response is ``h' A^m b`` and ``W[m] = h' A^m h``."""
         order = len(self.poles)
-        a = np.zeros((order, order))
-        carried = np.zeros(order + 1)  # what an all-pass cascade hands on: the input, then states
-        carried[0] = 1.0
-        b = np.empty(order)
+        rows = []
+        carried = [1.0]  # what an all-pass cascade hands on: the input, then the states
         for j, pole in enumerate(self.poles):
             norm = math.sqrt((1 - pole) * (1 + pole))
-            b[j], a[j] = norm * carried[0], norm * carried[1:]
-            a[j, j] = pole
-            carried *= -pole
-            carried[j + 1] = norm
-        h = math.sqrt(self.gain) * (b - self.zero * (a @ b))
-        identity = np.eye(order)
+            rows.append([norm * part for part in carried] + [pole] + [0.0] * (order - j - 1))
+            carried = [-pole * part for part in carried] + [norm]
+        a, b = np.array([row[1:] for row in rows]), np.array([row[0] for row in rows])
+        h = math.sqrt(self.gain) * (b - self.zero * a.dot(b) if self.zero else b)
         for pole in self.poles:
-            h = dtrsv(identity - pole * a, h, lower=1)
+            h = dtrsv(identity(order) - pole * a, h, lower=1)
         return a, b, h
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """``W[0]``."""
         h = self.realisation[2]
-        return float(h @ h)
+        return float(h.dot(h))
 
     def orbit(self, start: Array, count: int, *, transpose: bool = False) -> Array:
         """Rows ``start' A^m`` (or with ``A'``) for ``m < count``, by repeated doubling."""
@@ -89,7 +94,7 @@ class Filter:
         rows[0] = start
         done = 1
         while done < count:
-            np.dot(rows[:done], power, out=rows[done : 2 * done])
+            rows[:done].dot(power, out=rows[done : 2 * done])
             power = power.dot(power)
             done *= 2
         return rows[:count]
@@ -116,49 +121,55 @@ class Factor:
         self.length = length
         self.order = len(shaping.poles)
         self.width = length + self.order
-        self.envelope = flush(shaping.envelope(length) / math.sqrt(shaping.decay))
-        self.envelope *= math.sqrt(scale) * math.sqrt(shaping.decay)
-        step = length if length <= 3 * _BLOCK else _BLOCK
-        self._spans = [(start, min(start + step, length)) for start in range(0, length, step)]
-        self._steps = {
-            size: self._step(size) for size in {stop - start for start, stop in self._spans}
-        }
+        root = math.sqrt(shaping.decay)
+        envelope = math.sqrt(scale) * root * flush(root ** np.arange(float(length)))[:, None]
+        size = length if length <= 3 * _BLOCK else _BLOCK
+        head = length % size or size
+        # Each block of lags has a map from (inputs, state) to (outputs, next state), acting on
+        # rows. The first starts from no state.
+        self._first = np.asfortranarray(envelope[:head] * self._from_inputs(head))
+        self._later: list[tuple[int, int, Array]] = []
+        if head < length:
+            shared = np.asfortranarray(np.vstack([self._from_inputs(size), self._from_state(size)]))
+            for start in range(head, length, size):
+                step = shared.copy(order="F")
+                step[:size] *= envelope[start : start + size]
+                self._later.append((start, start + size, step))
 
-    def _step(self, size: int) -> Array:
-        """The map from (`size` inputs, state) to (`size` outputs, next state), acting on rows."""
-        a, b, h = self.shaping.realisation
+    def _from_inputs(self, size: int) -> Array:
+        _, b, h = self.shaping.realisation
         orbit = flush(self.shaping.orbit(h, size + 1))
-        step = np.zeros((size + self.order, size + self.order), order="F")
-        step[:size, :size] = upper_toeplitz(orbit[:size] @ b)
-        step[:size, size:] = orbit[:0:-1]
-        if len(self._spans) > 1:
-            step[size:, :size] = flush(self.shaping.orbit(b, size, transpose=True)).T
-            step[size:, size:] = flush(np.linalg.matrix_power(a, size).copy())
-        return step
+        return np.concatenate([upper_toeplitz(orbit[:size].dot(b)), orbit[:0:-1]], axis=1)
+
+    def _from_state(self, size: int) -> Array:
+        a, b, _ = self.shaping.realisation
+        outputs = self.shaping.orbit(b, size, transpose=True).T
+        return flush(np.hstack([outputs, np.linalg.matrix_power(a, size)]))
 
     def right(self, rows: Array, out: Array | None = None, *, lower: bool = False) -> Array:
         """``rows @ U``, into `out` if given. With `lower`, only the lower triangle is right."""
         if out is None:
             out = np.empty((len(rows), self.width), order="F")
-        out[:, : self.order] = 0.0
-        for start, stop in self._spans:
+        head, reach = self._first.shape
+        out[:, :reach] = dgemm(1.0, rows[:, :head], self._first)
+        for start, stop, step in self._later:
             top, size = lower * start, stop - start
             work = np.empty((len(rows) - top, size + self.order), order="F")
             work[:, :size] = rows[top:, start:stop]
             # The state waits in the columns that the next block of outputs will overwrite.
             work[:, size:] = out[top:, start : start + self.order]
-            step = self._steps[size].copy(order="F")
-            step[:size] *= self.envelope[start:stop, None]
             out[top:, start : stop + self.order] = dgemm(1.0, work, step)
         return out
 
     def left(self, columns: Array) -> Array:
         """``U @ columns``."""
         out = np.array(columns, order="C")
-        for start, stop in reversed(self._spans):
+        for start, stop, step in reversed(self._later):
             window = out[start : stop + self.order]
-            mixed = dgemm(1.0, window.T, self._steps[stop - start], trans_b=1).T
+            mixed = dgemm(1.0, window.T, step, trans_b=1).T
             # The state goes first, where the block before this one looks for it.
             window[: self.order] = mixed[-self.order :]
             window[self.order :] = mixed[: -self.order]
-        return np.asarray(out[self.order :] * self.envelope[:, None])
+        window = out[: self._first.shape[1]]
+        window[self.order :] = dgemm(1.0, window.T, self._first, trans_b=1).T
+        return out[self.order :]

@@ -6,7 +6,7 @@ All but SS are one family, ``K[t, s] = kappa * sum_{k >= max(t, s)} beta^k x[k-t
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NoReturn
@@ -107,10 +107,11 @@ class Kernel(ABC):
         `rng` is a generator or a seed. With one seed, kernels of the same order colour the same
         white noise, so their draws can be compared.
         """
-        factor = Factor(self._filter, check.integer("length", length, 1))
+        # The envelope is applied apart, since a `Factor` zeroes the entries that a fit may neglect.
+        factor = Factor(replace(self._filter, decay=1.0), check.integer("length", length, 1))
         count = 1 if size is None else check.integer("size", size, 1)
-        factor.envelope = self._filter.envelope(length)  # keep the entries that a fit may neglect
-        draws = factor.left(np.random.default_rng(rng).standard_normal((count, factor.width)).T).T
+        noise = np.random.default_rng(rng).standard_normal((count, factor.width))
+        draws = factor.left(noise.T).T * self._filter.envelope(length)
         return draws[0] if size is None else draws
 
 

@@ -69,6 +69,17 @@ def test_the_safe_form_takes_over_by_itself(noise, safe):
     assert FastPosterior(data, [Prior(kc.TC(beta=0.6), noise**-2)]).safe == safe
 
 
+@pytest.mark.parametrize(
+    ("length", "noise", "reused"), [(40, 0.1, True), (140, 0.1, False), (40, 3e-5, False)]
+)
+def test_a_result_is_never_left_at_the_accuracy_of_the_search(length, noise, reused):
+    data = Records.read(*record(noise=noise), centre=False).regression(length, 1)
+    priors = [Prior(kc.TC(beta=0.6), noise**-2)]
+    rough = FastPosterior(data, priors, length, searching=True)
+    assert (rough.final() is rough) == reused
+    assert rough.final().nll(noise**2) == FastPosterior(data, priors).nll(noise**2)
+
+
 @pytest.mark.parametrize("kernel", CORNERS, ids=repr)
 @pytest.mark.parametrize("tolerance", [1e-3, TRUNCATION])
 @pytest.mark.parametrize("rho", [1.0, 1e12])
@@ -131,11 +142,11 @@ def test_reduction_of_a_record_longer_than_a_chunk():
     assert distance(data.simulate({0: np.ones(60)})[0], a.sum(axis=1)) < 1e-13
 
 
-def test_several_inputs_agree_across_methods():
+@pytest.mark.parametrize("length", [20, 100], ids=["every lag kept", "lags cut"])
+def test_several_inputs_agree_across_methods(length):
     rng = np.random.default_rng(0)
-    data = Records.read(rng.normal(2, 1, (150, 3)), rng.normal(size=150), centre=True).regression(
-        100, 0
-    )
+    records = Records.read(rng.normal(2, 1, (150, 3)), rng.normal(size=150), centre=True)
+    data = records.regression(length, 0)
     priors = [
         Prior(kc.TC(beta=0.3, order=2), 2.0),
         Prior(kc.SS(gamma=0.97), 5.0),
@@ -184,9 +195,13 @@ def test_gradient_matches_central_differences(name, scale, noise_var, length, wi
 
 
 @pytest.mark.parametrize("name", ["TC2", "DC", "SS"])
-def test_scan_values_are_the_likelihood(name):
-    data = Records.read(*record(), centre=False).regression(40, 1)
+@pytest.mark.parametrize("pole", [0.2, 0.8], ids=["the scan cuts lags", "it keeps them all"])
+def test_scan_values_are_the_likelihood(name, pole):
+    u, noise = np.random.default_rng(0).standard_normal((2, 200))
+    y = simulate(u, pole ** np.arange(40)) + 0.05 * noise
+    data = Records.read(u, y, centre=False).regression(40, 1)
     problem = Problem(data, [family(name)], [None], None)
     value, setting = scan(problem, 0, 40, data.cross[0], data.energy)[0]
+    assert (setting.prior().kernel.decay < 0.4) == (pole < 0.5)
     objective = Objective(problem, [setting], 40, DensePosterior)
     assert value == pytest.approx(objective(objective.start).value, abs=0.03)  # a parabola's error

@@ -1,7 +1,10 @@
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from signal import SIG_DFL, SIGINT
+from signal import signal as handle
 
 import numpy as np
 import pandas as pd
@@ -69,15 +72,19 @@ def test_a_file_cut_at_any_point_resumes(tmp_path):
         assert path.read_bytes().startswith(data[: data.rfind(b"\n", 0, cut)])
 
 
-def test_a_killed_run_resumes(tmp_path):
+@pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
+@pytest.mark.parametrize(("stop", "status"), [(9, -9), (SIGINT, 130)], ids=["kill", "Ctrl-C"])
+def test_a_stopped_run_resumes(tmp_path, stop, status):
     path = tmp_path / "a.csv"
     arguments = ["study", "smooth", "-q", "--kernels", "DI", "-o", str(path)]
     with subprocess.Popen(
-        [sys.executable, "-m", "kernelcore", *arguments, "-n", "100000"]
+        [sys.executable, "-m", "kernelcore", *arguments, "-n", "100000"],
+        preexec_fn=lambda: handle(SIGINT, SIG_DFL),  # a background job inherits it ignored
     ) as process:
         while process.poll() is None and not (path.exists() and len(studies.load(path).rows) > 2):
             time.sleep(0.02)
-        process.kill()
+        process.send_signal(stop)
+    assert process.returncode == status
     kept = studies.load(path).rows
     assert main([*arguments, "-n", str(len(kept) + 2)]) == 0
     assert studies.load(path).rows[: len(kept)] == kept

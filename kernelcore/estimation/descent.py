@@ -14,6 +14,7 @@ from .._checks import Array
 from .objective import Objective, Point
 
 MAX_STEPS = 200
+_ON_BOUND = 1e-12  # a step that ends this close to a bound lands on it exactly
 
 
 class Outcome(NamedTuple):
@@ -38,13 +39,13 @@ def newton(objective: Objective, tolerance: float, hopeless: float = np.inf) -> 
         reach = radius * objective.strides
         low, high = np.maximum(objective.lower - x, -reach), np.minimum(objective.upper - x, reach)
         step = _box_step(gradient, hessian, low, high)
-        promised = -(gradient @ step + step @ hessian @ step / 2)
+        promised = -step.dot(gradient + hessian.dot(step) / 2)
         extent = float(np.abs(step / objective.strides).max())
         if promised < tolerance or (extent < radius and point.value - 4 * promised > hopeless):
             return Outcome(point, True)
-        moved = np.clip(x + step, objective.lower, objective.upper)
-        for bound in (objective.lower, objective.upper):  # land on a bound exactly
-            moved = np.where(np.abs(moved - bound) < 1e-12, bound, moved)
+        moved = x + step
+        np.copyto(moved, objective.lower, where=moved < objective.lower + _ON_BOUND)
+        np.copyto(moved, objective.upper, where=moved > objective.upper - _ON_BOUND)
         trial = objective(moved)
         gain = point.value - trial.value
         if gain < 0.25 * promised:
@@ -62,38 +63,43 @@ def newton(objective: Objective, tolerance: float, hopeless: float = np.inf) -> 
 
 def _box_step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array:
     """Lower the quadratic model within the box: head for its minimum, and fix what hits a wall."""
-    step = np.zeros(len(gradient))
-    free = ((low < 0) | (gradient < 0)) & ((high > 0) | (gradient > 0)) & (low < high)
-    ridge = np.diag(1e-9 * np.abs(hessian.diagonal()) + 1e-9)
-    while free.any():
-        system, pull = (hessian + ridge)[free][:, free], -(gradient + hessian @ step)[free]
+    step, ridged = np.zeros(len(gradient)), hessian.copy()
+    ridged.flat[:: len(step) + 1] += 1e-9 * np.abs(hessian.diagonal()) + 1e-9
+    free = [
+        i
+        for i, (slope, down, up) in enumerate(zip(gradient, low, high, strict=True))
+        if down < up and (down < 0 or slope < 0) and (up > 0 or slope > 0)
+    ]
+    while free:
+        system, pull = (
+            ridged.take(free, 0).take(free, 1),
+            -(gradient + hessian.dot(step)).take(free),
+        )
         _, direction, failed = lapack.dposv(system, pull)
         if failed:  # rounding has made the estimate indefinite
             direction = pull / (np.abs(system).sum(axis=1))
-        room = (np.where(direction > 0, high[free], low[free]) - step[free]) / np.where(
-            direction == 0, -1e-300, direction
+        room, blocking = min(
+            (float((high if move > 0 else low)[i] - step[i]) / move if move else np.inf, i)
+            for i, move in zip(free, direction.tolist(), strict=True)
         )
-        room[direction == 0] = np.inf
-        blocking = int(room.argmin())
-        step[free] += min(1.0, room[blocking]) * direction
-        if room[blocking] >= 1:
+        step[free] += min(1.0, room) * direction
+        if room >= 1:
             break
-        free[np.flatnonzero(free)[blocking]] = False
+        free.remove(blocking)
     return step
 
 
 def _match_secant(hessian: Array, step: Array, change: Array) -> Array:
     """Correct the estimate along a recent step, where the true curvature is now known (BFGS)."""
-    expected = hessian @ step
-    modelled, seen = step @ expected, step @ change
+    expected = hessian.dot(step)
+    modelled, seen = step.dot(expected), step.dot(change)
     if modelled <= 1e-12:
         return hessian
     if seen < 0.2 * modelled:  # Powell's damping keeps the estimate positive
         weight = 0.8 * modelled / (modelled - seen)
         change, seen = weight * change + (1 - weight) * expected, 0.2 * modelled
-    return np.asarray(
-        hessian - np.outer(expected, expected / modelled) + np.outer(change, change / seen)
-    )
+    gained, lost = change[:, None] * (change / seen), expected[:, None] * (expected / modelled)
+    return np.asarray(hessian - lost + gained)
 
 
 def quasi_newton(objective: Objective) -> Outcome:

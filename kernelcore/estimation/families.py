@@ -7,7 +7,7 @@ of which the kernel is a smooth function of its coordinates; GC has two, which m
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -164,7 +164,14 @@ def family(kernel: object) -> tuple[Branch, ...]:
             f"kernel must be a name or a kernel object such as TC(beta=0.8), got {kernel!r}; "
             f"the names are {NAMES}"
         )
-    name = kernel.strip().upper()
+    branches = _named(kernel.strip().upper())
+    if branches is None:
+        raise ValueError(f"unknown kernel {kernel!r}; the names are {NAMES}")
+    return branches
+
+
+@lru_cache
+def _named(name: str) -> tuple[Branch, ...] | None:
     plain: dict[str, tuple[Branch, ...]] = {
         "DI": (Decaying(DI(beta=0.5)),),
         "SS": (Decaying(SS(gamma=0.5)),),
@@ -175,7 +182,7 @@ def family(kernel: object) -> tuple[Branch, ...]:
         return plain[name]
     match = re.fullmatch(r"(TC|HF|DC|HC)([1-9][0-9]?)?", name)
     if match is None or (order := int(match[2] or 1)) > MAX_ORDER:
-        raise ValueError(f"unknown kernel {kernel!r}; the names are {NAMES}")
+        return None
     if match[1] in ("TC", "HF"):
         return (Decaying((TC if match[1] == "TC" else HF)(beta=0.5, order=order)),)
     template = (DC if match[1] == "DC" else HC)(alpha=0, beta=0.5, order=order)

@@ -57,9 +57,9 @@ class Regulariser:
     def __call__(self, data: Regression) -> Solution:
         extra = data.blocks - len(self.families)  # the transients
         families, scales = self.families + [family("DC")] * extra, self.scales + [None] * extra
-        problem, method = Problem(data, families, scales, self.noise_var), METHODS[self.method]
-        point, converged = search(problem, None if self.method == "auto" else method)
-        posterior = method(data, point.posterior.priors)
+        problem = Problem(data, families, scales, self.noise_var)
+        point, converged = search(problem, None if self.method == "auto" else METHODS[self.method])
+        posterior = point.posterior.final()
         noise = problem.noise(point.settings, posterior.misfit)
         kernels = [setting.branch.report(setting.shape) for setting in point.settings]
         means, nll = posterior.means(), posterior.nll(noise)

@@ -96,23 +96,27 @@ class Objective:
             self.offsets.append(len(bounds))
             bounds += [problem.log_rho_range(block), *branch.bounds]
             strides += [2.0, *branch.strides]
-            if branch.bounds and limit < problem.data.length:
-                # A short model cannot see a slower decay; left free, it would drift towards one.
-                bounds[self.offsets[-1] + 1] = (branch.bounds[0][0], math.log(2 * limit))
         self.lower, self.upper = np.array(bounds).T
-        if limit < problem.data.length and problem.data.count * problem.data.length**2 > _COSTLY_QR:
-            # A cut model can ask for a huge prior to absorb its missing tail. Do not pay for the
-            # offline QR on its account: keep it where the Cholesky form is accurate.
-            for setting, at in zip(start, self.offsets, strict=True):
-                trace = Prior(setting.branch.kernel(setting.shape), 1.0).trace(limit)
-                most = math.log(ROUNDING / (EPS * trace))
-                self.upper[at] = np.clip(most, self.lower[at], self.upper[at])
+        if limit < problem.data.length:
+            self._restrain_cut_model(start)
         self.strides = np.array(strides)
         self._tied = [at for at, tied in zip(self.offsets, problem.tied, strict=True) if tied]
         self._shifts = self.lower[self._tied] - self.lower[self._tied[:1]]
         self.upper[self._tied[1:]] = self.lower[self._tied[1:]]
         flat = [value for setting in start for value in (setting.log_rho, *setting.shape)]
         self.start = np.clip(flat, self.lower, self.upper)
+
+    def _restrain_cut_model(self, start: list[Setting]) -> None:
+        """Lower the bounds that a cut model would run to, in making up for its missing tail."""
+        data = self.problem.data
+        for setting, at in zip(start, self.offsets, strict=True):
+            if setting.shape:  # it cannot see a decay much slower than its length
+                self.upper[at + 1] = math.log(2 * self.limit)
+            if data.count * data.length**2 > _COSTLY_QR:
+                # Its huge prior is not worth the offline QR: keep to where Cholesky is accurate.
+                trace = Prior(setting.branch.kernel(setting.shape), 1.0).trace(self.limit)
+                most = math.log(ROUNDING / (EPS * trace))
+                self.upper[at] = np.clip(most, self.lower[at], self.upper[at])
 
     def __call__(self, x: Array) -> Point:
         """Evaluate the likelihood at `x`."""

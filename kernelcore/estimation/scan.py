@@ -5,9 +5,11 @@ O(length) operations, so the scale costs next to nothing to search.
 """
 
 import itertools
+import math
 from functools import lru_cache
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from .._checks import Array
@@ -19,14 +21,19 @@ _LOG_SIGNAL = np.arange(-2.0, 26.0, 1.3)  # log of rho trace(U' A'A U): no signa
 _STEP = 0.3
 _REFINEMENT = _STEP * np.arange(-4.0, 5.0)
 _NEAR_TIE = 0.25
+_UNSEEN = 1e-15  # a lag whose prior variance has decayed by this is lost under any such signal
 
 
 @lru_cache(maxsize=32)
 def _factors(branch: Branch, length: int) -> list[Array]:
-    """``U`` at each point of the branch's grid. These do not depend on the data."""
-    identity = np.eye(length)
-    shapes = itertools.product(*branch.grid)
-    return [Factor(branch.kernel(x)._filter, length).right(identity) for x in shapes]
+    """``diag(1, U)`` at each point of the branch's grid. These do not depend on the data."""
+    factors = []
+    for x in itertools.product(*branch.grid):
+        shaping = branch.kernel(x)._filter
+        kept = min(length, math.ceil(math.log(_UNSEEN) / math.log(shaping.decay)))
+        factor = Factor(shaping, kept).right(np.eye(kept))
+        factors.append(np.asfortranarray(linalg.block_diag(1.0, factor)))
+    return factors
 
 
 def scan(
@@ -36,10 +43,12 @@ def scan(
 
     The response is fitted to a signal ``r`` with ``A' r = cross`` and ``r' r = energy``.
     """
-    gram = np.asfortranarray(problem.data.gram(block, block, length, length))
+    bordered = np.zeros((length + 1, length + 1), order="F")
+    bordered[1:, 1:] = problem.data.gram(block, block, length, length)
+    bordered[1:, 0] = cross[:length]
     found = []
     for branch in problem.families[block]:
-        reduced = _tridiagonalise(_factors(branch, length), gram, cross[:length])
+        reduced = _tridiagonalise(_factors(branch, length), bordered)
         values, log_rhos = _profile(problem, block, *reduced, energy)
         shapes = list(itertools.product(*branch.grid))
         minima = _local_minima(values.reshape([len(axis) for axis in branch.grid]))
@@ -50,21 +59,21 @@ def scan(
     return sorted(found, key=lambda pair: pair[0])
 
 
-def _tridiagonalise(factors: list[Array], gram: Array, cross: Array) -> tuple[Array, Array]:
+def _tridiagonalise(factors: list[Array], bordered: Array) -> tuple[Array, Array]:
     """The diagonals and squared off-diagonals for each factor, indexed [row, factor, 1].
 
-    With ``U' A' r`` as a border, the reduction turns that vector into a multiple of the first
-    axis; the first "off-diagonal" is its squared length.
+    `bordered` is ``A'A`` with ``A' r`` down its left side. The reduction turns ``U' A' r`` into a
+    multiple of the first axis; the first "off-diagonal" is its squared length. The rows that a
+    short factor lacks stay zero, which adds nothing to the likelihood.
     """
-    width = factors[0].shape[1]
-    diagonals, couplings = np.empty((2, width, len(factors), 1))
-    bordered = np.zeros((width + 1, width + 1), order="F")
+    width = max(factor.shape[1] for factor in factors) - 1
+    diagonals, couplings = np.zeros((2, width, len(factors), 1))
     for k, factor in enumerate(factors):
-        bordered[1:, 1:] = blas.dgemm(1.0, factor, blas.dgemm(1.0, gram, factor), trans_a=1)
-        bordered[1:, 0] = cross @ factor
-        _, diagonal, coupling, _, _ = lapack.dsytrd(bordered, lower=1)
-        diagonals[:, k, 0], couplings[:, k, 0] = diagonal[1:], coupling**2
-    return diagonals, couplings
+        half = blas.dgemm(1.0, bordered[: len(factor), : len(factor)], factor)
+        whitened = blas.dgemm(1.0, factor, half, trans_a=1)
+        _, diagonal, coupling, _, _ = lapack.dsytrd(whitened, lower=1, overwrite_a=1)
+        diagonals[: len(coupling), k, 0], couplings[: len(coupling), k, 0] = diagonal[1:], coupling
+    return diagonals, couplings**2
 
 
 def _profile(
@@ -77,8 +86,11 @@ def _profile(
         log_rho = np.clip(centre + offsets, *problem.log_rho_range(block))
         inverse_rho = np.exp(-log_rho)
         pivots = np.maximum(diagonals, 0) + inverse_rho  # of the matrix plus I / rho, bottom up
-        for i in range(len(pivots) - 2, -1, -1):
-            np.maximum(pivots[i] - couplings[i + 1] / pivots[i + 1], inverse_rho, out=pivots[i])
+        for below, pivot, coupling in zip(
+            pivots[::-1], pivots[-2::-1], couplings[::-1], strict=False
+        ):
+            pivot -= coupling / below
+            np.maximum(pivot, inverse_rho, out=pivot)
         misfit = np.maximum(energy - couplings[0] / pivots[0], 1e-12 * energy)
         if problem.noise_var is not None:
             noise = np.full_like(misfit, problem.noise_var)
@@ -86,7 +98,7 @@ def _profile(
             noise = (
                 np.maximum(misfit / count, NOISE_FLOOR) if scale is None else scale * inverse_rho
             )
-        logdet = np.log(pivots).sum(axis=0) + len(pivots) * log_rho
+        logdet = np.log(pivots, out=pivots).sum(axis=0) + len(pivots) * log_rho
         values = count * np.log(noise) + logdet + misfit / noise
         best = values.argmin(axis=1)
         centre = log_rho[rows, best, None]

@@ -54,7 +54,8 @@ def _average(objective: Objective, centre: Point, block: int, axes: list[Axis]) 
     triangle, total = np.zeros((len(estimate),) * 2), 0.0
     for node in itertools.product(*axes):
         step = sum((move for move, _ in node), np.zeros(len(objective.start)))
-        point = objective(np.clip(objective.start + step, objective.lower, objective.upper))
+        x = np.clip(objective.start + step, objective.lower, objective.upper)
+        point = objective(x) if step.any() else centre
         excess = point.value - centre.value + np.sum((step / (_WIDEST * objective.strides)) ** 2)
         weight = math.prod(w for _, w in node) * math.exp(-max(excess, 0.0) / 2)
         root, mean = point.posterior.roots()[block], point.posterior.means()[block]

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._checks import Array
-from .._filter import Factor, Slope, flush, upper_toeplitz
+from .._filter import Factor, Slope, flush, identity, upper_toeplitz
 from .._threads import threads_for
 from .fast import FastPosterior
 
@@ -46,18 +46,21 @@ def differentiate(posterior: FastPosterior, slopes: list[list[Slope]]) -> Deriva
         else:
             variances = np.einsum("ij,ij->j", inverse[:, span], inverse[:, span])
             corner = inverse[:, state].T @ inverse[:, state]
+        # What the data have taken from the prior variance of the innovations and of the state.
+        learnt, state_learnt = 1 - variances[:n], identity(factor.order) - corner
+        inside, past = z[span][:n], z[state]
         for slope in block:
             diagonal, row, border, last = _generator(factor, slope)
             product = products[span, len(traces)]
-            product[:n], product[n:] = diagonal * z[span][:n], last @ z[state]
-            trace = diagonal @ (1 - variances[:n]) + last.trace() - np.vdot(last, corner)
+            product[:n], product[n:] = diagonal * inside, last.dot(past)
+            trace = diagonal.dot(learnt) + np.vdot(last, state_learnt)
             if slope.roots:
                 lower = inverse[span, span]
                 trace -= 2 * np.einsum("ij,ij", upper_toeplitz(row), lower[:n, :n].T)
                 trace -= 2 * np.einsum("ij,ij", border, lower[n:, :n])
-                product[:n] += np.convolve(np.concatenate([row[:0:-1], row]), z[span][:n], "valid")
-                product[:n] += z[state] @ border
-                product[n:] += border @ z[span][:n]
+                product[:n] += np.convolve(np.concatenate([row[:0:-1], row]), inside, "valid")
+                product[:n] += past.dot(border)
+                product[n:] += border.dot(inside)
             traces.append(trace)
     solved = blas.dtrsm(1.0, posterior.cholesky, products, lower=1)
     return Derivatives(np.array(traces), -z @ products, products.T @ products - solved.T @ solved)
@@ -65,19 +68,19 @@ def differentiate(posterior: FastPosterior, slopes: list[list[Slope]]) -> Deriva
 
 def _generator(factor: Factor, slope: Slope) -> tuple[Array, Array, Array, Array]:
     """The pieces of ``N``: its diagonal, Toeplitz row, border and last block."""
-    n, identity = factor.length, np.eye(factor.order)
+    n, unit = factor.length, identity(factor.order)
     a, b, _ = factor.shaping.realisation
     diagonal = slope.log_gain + slope.log_decay * np.arange(1.0, n + 1)
-    last = (slope.log_gain + slope.log_decay * (n + 1)) * identity
+    last = (slope.log_gain + slope.log_decay * (n + 1)) * unit
     if slope.log_decay:  # the mean delay of the state's modes solves Y = A (Y + I) A'
-        stein = np.eye(a.size) - (a[:, None, :, None] * a[:, None, :]).reshape(a.size, a.size)
-        last += slope.log_decay * blas.dtrsv(stein, (a @ a.T).ravel(), lower=1).reshape(a.shape)
+        stein = identity(a.size) - (a[:, None, :, None] * a[:, None, :]).reshape(a.size, a.size)
+        last += slope.log_decay * blas.dtrsv(stein, a.dot(a.T).ravel(), lower=1).reshape(a.shape)
     row, border = np.zeros(n), np.zeros((factor.order, n))
     for root, weight in slope.roots:
         powers = weight * flush(np.power(root, np.arange(n), dtype=np.float64))
-        resolvent = lapack.dtrtri(identity - root * a, lower=1)[0]
+        resolvent = lapack.dtrtri(unit - root * a, lower=1)[0]
         row[1:] += powers[:-1]
-        border += np.outer(resolvent @ b, powers[::-1])
+        border += resolvent.dot(b)[:, None] * powers[::-1]
         shifted = weight * (a @ resolvent)
         last += shifted + shifted.T
     return diagonal, row, border, last

@@ -7,7 +7,7 @@ QR factorisation of ``[A U; I]`` where it is not (almost no noise, or a huge pri
 
 import math
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -62,14 +62,13 @@ class FastPosterior(Posterior):
     ) -> None:
         self.data, self.priors = data, priors
         limit = data.length if limit is None else min(limit, data.reach)
-        truncation = (_SEARCH_SLACK if searching else TRUNCATION) / len(priors)
-        self.factors = []
-        for prior, norm in zip(priors, data.norms, strict=True):
-            kept = limit if limit <= _ALWAYS_KEPT else lags_needed(prior, norm, limit, truncation)
-            self.factors.append(Factor(prior.kernel._filter, kept, prior.rho))
-        ends = np.cumsum([0] + [factor.width for factor in self.factors]).tolist()
+        kept = self._kept(limit, _SEARCH_SLACK if searching else TRUNCATION)
+        self.factors = [
+            Factor(kernel._filter, n, rho) for (kernel, rho), n in zip(priors, kept, strict=True)
+        ]
+        ends = [0, *accumulate(factor.width for factor in self.factors)]
         self.spans = [slice(start, stop) for start, stop in pairwise(ends)]
-        self.width: int = ends[-1]
+        self.width = ends[-1]
         allowed = ROUNDING * data.count
         if searching:  # on a long record, a stray trial point must not cost the offline QR
             allowed = max(100 * allowed, _SEARCH_SLACK)
@@ -77,6 +76,20 @@ class FastPosterior(Posterior):
         if self.safe:
             self._by_qr()
         self.logdet = 2 * float(np.log(np.abs(self.cholesky.diagonal())).sum())
+
+    def _kept(self, limit: int, truncation: float) -> list[int]:
+        """The number of lags to keep of each response."""
+        if limit <= _ALWAYS_KEPT:
+            return [limit] * len(self.priors)
+        pairs = zip(self.priors, self.data.norms, strict=True)
+        return [lags_needed(*pair, limit, truncation / len(self.priors)) for pair in pairs]
+
+    def final(self) -> Posterior:
+        accurate = self.safe or self._error <= ROUNDING * self.data.count
+        whole = [factor.length for factor in self.factors] == self._kept(
+            self.data.length, TRUNCATION
+        )
+        return self if accurate and whole else FastPosterior(self.data, self.priors)
 
     def _by_cholesky(self, allowed: float) -> bool:
         """Factor ``M`` itself. Return whether the estimated rounding error is `allowed`."""
@@ -114,7 +127,9 @@ class FastPosterior(Posterior):
         rows[:, -1] = triangle[:used, -1]
         top = np.eye(self.width + 1, order="F")
         top[-1, -1] = np.linalg.norm(triangle[used:, -1])
-        result = absorb(top, rows)
+        # U is upper triangular too, so the product is, unless lags were cut ahead of an input.
+        upper = all(span.start >= i * length for i, span in enumerate(self.spans))
+        result = absorb(top, rows, triangular=upper)
         self.cholesky = np.asfortranarray(result[:-1, :-1].T)
         self._half_solved = result[:-1, -1].copy()
         self.misfit = float(result[-1, -1] ** 2)

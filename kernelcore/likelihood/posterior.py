@@ -49,6 +49,10 @@ class Posterior(ABC):
         pairs = zip(self.priors, self.data.powers, strict=True)
         return sum(prior.trace(self.data.length) * power for prior, power in pairs)
 
+    def final(self) -> "Posterior":
+        """This posterior at the accuracy of a result, which a search may have relaxed."""
+        return self
+
     @abstractmethod
     def means(self) -> list[Array]:
         """The leading coefficients of each response; any that follow are negligible."""
