@@ -20,6 +20,7 @@ PARTS = {
     "profile": speed.profile,
     "stable-spline": stable_spline.two_forms,
     "optimum": optimum.success_rate,
+    "slow-inputs": optimum.with_slow_inputs,
 }
 RECORD = Path(__file__).resolve().parents[1] / "book" / "results" / "benchmark.json"
 
@@ -31,7 +32,7 @@ parser.add_argument("--output", type=Path, default=RECORD, help="default: the bo
 options = parser.parse_args()
 if unknown := set(options.parts) - set(PARTS):
     parser.error(f"unknown part {', '.join(unknown)}; the parts are {', '.join(PARTS)}")
-warnings.simplefilter("ignore", kc.LengthWarning)
+warnings.simplefilter("ignore", kc.KernelcoreWarning)
 for part in options.parts or PARTS:
     rows = []
     for row in PARTS[part]():

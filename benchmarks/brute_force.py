@@ -1,14 +1,13 @@
 """A brute-force minimum of the likelihood, against which the search is measured.
 
-It shares nothing with the search but the kernel matrices: it forms the regression matrix, takes
-an eigendecomposition for every shape on a fine grid, and tries a fine grid of scales on each.
+It shares nothing with the search but the kernel matrices. From the explicit regression matrix it
+takes an eigendecomposition for every shape on a fine grid, and tries a fine grid of scales on each.
 """
 
 import re
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from kernelcore import DC, DI, GC, HC, HF, SS, TC, Kernel
 
@@ -38,16 +37,19 @@ class Grid:
     """The kernel matrices of a family on a fine grid, ready to be tried on many records."""
 
     def __init__(self, name: str, length: int) -> None:
-        self.length = length
         self._matrices = np.array([kernel.matrix(length) for kernel in _shapes(name)])
 
-    def minima(self, u: np.ndarray, y: np.ndarray, noise_var: float) -> tuple[float, float]:
+    def minima(
+        self, regressors: np.ndarray, y: np.ndarray, noise_var: float
+    ) -> tuple[float, float]:
         """The least likelihood on the grid with the noise variance tuned, and with it held."""
-        regressors = linalg.toeplitz(np.append(0.0, u[:-1]), np.zeros(self.length))
         q, r = np.linalg.qr(regressors)
         inside, count = y @ q, len(y)
         outside = np.sum((y - q @ inside) ** 2)
         values, vectors = np.linalg.eigh(r @ self._matrices @ r.T)
+        # A prior that lives only on lags which the input never excites would fit rounding errors.
+        seen = values[:, -1] > 1e-20 * np.sum(r**2) * self._matrices[:, 0, 0]
+        values, vectors = values[seen], vectors[seen]
         tuned = held = np.inf
         for spectrum, parts in zip(np.maximum(values, 0), (inside @ vectors) ** 2, strict=True):
             variances = 1 + np.outer(_SIGNALS, spectrum / spectrum.sum())

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 
 import kernelcore as kc
 from kernelcore.studies import NARROW_BAND, OSCILLATING, SMOOTH, STUDIES, Experiment, generator
 
+from . import slow_inputs
 from .brute_force import Grid
 from .speed import Row
 
@@ -18,7 +20,8 @@ def excess(grid: Grid, name: str, record: Experiment) -> np.ndarray:
     u, y, g = record
     held = kc.least_squares(u, y, len(g), detrend=False).noise_var
     found = [kc.fit(u, y, name, len(g), detrend=False, noise_var=v).nll for v in (None, held)]
-    return np.subtract(found, grid.minima(u, y, held))
+    regressors = linalg.toeplitz(np.append(0.0, u[:-1]), np.zeros(len(g)))
+    return np.subtract(found, grid.minima(regressors, y, held))
 
 
 def success_rate() -> Iterator[Row]:
@@ -30,10 +33,23 @@ def success_rate() -> Iterator[Row]:
             for d in (SMOOTH, OSCILLATING, NARROW_BAND)
             for e in range(each)
         ]
-        gaps = np.concatenate([excess(grid, name, record) for record in records])
-        yield {
-            "kernel": name,
-            "fits": len(gaps),
-            "missed": int(np.sum(gaps > 0.05)),
-            "worst": float(gaps.max()),
-        }
+        yield _summary(name, np.concatenate([excess(grid, name, record) for record in records]))
+
+
+def plant_excess(grid: Grid, name: str, record: slow_inputs.PlantTest) -> float:
+    """How far `fit` ends above the grid on a model too long to be scanned whole."""
+    found = kc.fit(record.u, record.y, name, slow_inputs.LENGTH, initial=record.initial)
+    return found.nll - grid.minima(*record.regression(), noise_var=1.0)[0]
+
+
+def with_slow_inputs() -> Iterator[Row]:
+    """The same measure on plant tests, which are far harder for the search."""
+    for name, count in [("TC", 200), ("TC2", 200), ("SS", 200), ("GC", 60)]:
+        grid = Grid(name, slow_inputs.LENGTH)
+        records = [slow_inputs.draw(generator(SEED, e)) for e in range(count)]
+        yield _summary(name, np.array([plant_excess(grid, name, record) for record in records]))
+
+
+def _summary(name: str, gaps: np.ndarray) -> Row:
+    missed = int(np.sum(gaps > 0.05))
+    return {"kernel": name, "fits": len(gaps), "missed": missed, "worst": float(gaps.max())}

@@ -205,3 +205,19 @@ def test_scan_values_are_the_likelihood(name, pole):
     assert (setting.prior().kernel.decay < 0.4) == (pole < 0.5)
     objective = Objective(problem, [setting], 40, DensePosterior)
     assert value == pytest.approx(objective(objective.start).value, abs=0.03)  # a parabola's error
+
+
+@pytest.mark.parametrize("name", ["TC2", "DC", "SS"])
+def test_coarse_scan_values_are_the_likelihood_of_a_staircase(name):
+    u, noise = np.random.default_rng(0).standard_normal((2, 300))
+    y = simulate(u, 0.96 ** np.arange(100)) + 0.3 * noise
+    data = Records.read(u, y, centre=False).regression(100, 1)
+    problem = Problem(data, [family(name)], [None], None)
+    value, setting = scan(problem, 0, 100, data.cross[0], data.energy, step=3)[0]
+    together = np.equal.outer(np.arange(100) // 3, np.arange(100) // 3)
+    table, (kernel, rho) = next(data.rows(300)), setting.prior()
+    a, y = table[:, :-1] @ (together / together.sum(axis=0)), table[:, -1]
+    covariance = np.eye(300) + rho * a @ kernel.matrix(100) @ a.T
+    misfit = y @ np.linalg.solve(covariance, y)
+    expected = 300 * (np.log(misfit / 300) + 1) + np.linalg.slogdet(covariance)[1]
+    assert value == pytest.approx(expected, abs=0.03)

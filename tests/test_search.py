@@ -5,8 +5,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kernelcore as kc
+from benchmarks import slow_inputs
 from benchmarks.brute_force import Grid
-from benchmarks.optimum import excess
+from benchmarks.optimum import excess, plant_excess
 from kernelcore import studies
 from kernelcore._threads import one_thread, threads_for
 from kernelcore.estimation import descent
@@ -23,6 +24,24 @@ def test_fit_reaches_the_minimum_of_a_brute_force_grid(name):
     grid = Grid(name, 50)
     for design in (studies.SMOOTH, studies.OSCILLATING, studies.NARROW_BAND):
         assert excess(grid, name, design.draw(studies.generator(3, 0), 50)).max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::kernelcore.WeakInputWarning")
+def test_a_slow_input_does_not_mislead_the_search():
+    grid = Grid("TC2", slow_inputs.LENGTH)
+    for experiment in range(95, 100):
+        assert plant_excess(grid, "TC2", slow_inputs.draw(studies.generator(3, experiment))) < 0.05
+
+
+@pytest.mark.parametrize(("name", "method"), [("TC2", "auto"), ("GC", "auto"), ("TC2", "qr")])
+def test_an_input_that_the_short_model_cannot_see(name, method):
+    # The last step comes 50 samples before the first output that is kept.
+    times, lags = np.arange(170), np.arange(slow_inputs.LENGTH)
+    u = 1.0 * (times >= 10) - 0.9 * (times >= 70)
+    y = simulate(u, lags * np.exp(-lags / 25)) + np.random.default_rng(0).standard_normal(170)
+    regressors, kept = slow_inputs.PlantTest(u, y, "drop").regression()
+    least = Grid("TC2", len(lags)).minima(regressors, kept, 1.0)[0]
+    assert kc.fit(u, y, name, len(lags), initial="drop", method=method).nll < least + 0.05
 
 
 @pytest.mark.parametrize("name", ["TC2", "GC", "SS"])

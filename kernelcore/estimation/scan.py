@@ -1,4 +1,4 @@
-"""The global scan: the likelihood of a short model over a grid of shapes, at every scale.
+"""The global scan: the likelihood of a small model over a grid of shapes, at every scale.
 
 One reduction of ``U' A'A U`` to tridiagonal form per shape gives the likelihood at any ``rho`` in
 O(length) operations, so the scale costs next to nothing to search.
@@ -14,43 +14,62 @@ from scipy.linalg import blas, lapack
 
 from .._checks import Array
 from .._filter import Factor
-from .families import Branch
+from ..likelihood.posterior import EPS
+from .families import Branch, Coordinates
 from .objective import NOISE_FLOOR, Problem, Setting
 
 _LOG_SIGNAL = np.arange(-2.0, 26.0, 1.3)  # log of rho trace(U' A'A U): no signal to no noise
-_STEP = 0.3
-_REFINEMENT = _STEP * np.arange(-4.0, 5.0)
+_SPACING = 0.3
+_REFINEMENT = _SPACING * np.arange(-4.0, 5.0)
 _NEAR_TIE = 0.25
 _UNSEEN = 1e-15  # a lag whose prior variance has decayed by this is lost under any such signal
 
 
+def _shapes(branch: Branch, step: int) -> list[Coordinates]:
+    """The branch's grid, with decays `step` times as slow."""
+    axes = [np.add(decays, math.log(step)).tolist() for decays in branch.grid[:1]]
+    return list(itertools.product(*axes, *branch.grid[1:]))
+
+
 @lru_cache(maxsize=32)
-def _factors(branch: Branch, length: int) -> list[Array]:
-    """``diag(1, U)`` at each point of the branch's grid. These do not depend on the data."""
-    factors = []
-    for x in itertools.product(*branch.grid):
+def _factors(branch: Branch, length: int, step: int) -> tuple[list[Array], Array]:
+    """``diag(1, U)`` and ``trace(U U')`` at each shape, for the means of `step` lags."""
+    groups = np.arange(length) // step == np.arange(math.ceil(length / step))[:, None]
+    means, factors, traces = groups / groups.sum(axis=1, keepdims=True), [], []
+    for x in _shapes(branch, step):
         shaping = branch.kernel(x)._filter
         kept = min(length, math.ceil(math.log(_UNSEEN) / math.log(shaping.decay)))
-        factor = Factor(shaping, kept).right(np.eye(kept))
+        factor = Factor(shaping, kept).right(means[: math.ceil(kept / step), :kept])
+        if step > 1:  # a square factor of the same covariance
+            factor = linalg.qr(factor.T, mode="raw")[1].T
         factors.append(np.asfortranarray(linalg.block_diag(1.0, factor)))
-    return factors
+        traces.append([np.sum(factor**2)])
+    return factors, np.array(traces)
 
 
 def scan(
-    problem: Problem, block: int, length: int, cross: Array, energy: float
+    problem: Problem, block: int, length: int, cross: Array, energy: float, step: int = 1
 ) -> list[tuple[float, Setting]]:
     """The local minima of one response's grid with their values, best first.
 
-    The response is fitted to a signal ``r`` with ``A' r = cross`` and ``r' r = energy``.
+    The response is fitted to a signal ``r`` with ``A' r = cross`` and ``r' r = energy``. It is cut
+    to `length` lags, and held constant over each `step` of them.
     """
-    bordered = np.zeros((length + 1, length + 1), order="F")
-    bordered[1:, 1:] = problem.data.gram(block, block, length, length)
-    bordered[1:, 0] = cross[:length]
+    gram, cross = problem.data.gram(block, block, length, length), cross[:length]
+    if step > 1:
+        starts = np.arange(0, length, step)
+        gram = np.add.reduceat(np.add.reduceat(gram, starts, axis=1), starts)
+        cross = np.add.reduceat(cross, starts)
+    bordered = np.zeros((len(cross) + 1,) * 2, order="F")
+    bordered[1:, 1:], bordered[1:, 0] = gram, cross
     found = []
     for branch in problem.families[block]:
-        reduced = _tridiagonalise(_factors(branch, length), bordered)
-        values, log_rhos = _profile(problem, block, *reduced, energy)
-        shapes = list(itertools.product(*branch.grid))
+        factors, traces = _factors(branch, length, step)
+        # Past this log rho, the rounding errors in A'A would pass for lags that the input excites.
+        ceiling = -np.log(1e3 * EPS * step**2 * problem.data.powers[block] * traces + 1e-300)
+        reduced = _tridiagonalise(factors, bordered)
+        values, log_rhos = _profile(problem, block, *reduced, energy, ceiling)
+        shapes = _shapes(branch, step)
         minima = _local_minima(values.reshape([len(axis) for axis in branch.grid]))
         # Two minima can hide in one cell of the grid; a near tie is the sign of it.
         ties = [i for i in np.argsort(values)[1:2].tolist() if values[i] < values.min() + _NEAR_TIE]
@@ -77,18 +96,20 @@ def _tridiagonalise(factors: list[Array], bordered: Array) -> tuple[Array, Array
 
 
 def _profile(
-    problem: Problem, block: int, diagonals: Array, couplings: Array, energy: float
+    problem: Problem, block: int, diagonals: Array, couplings: Array, energy: float, ceiling: Array
 ) -> tuple[Array, Array]:
-    """For each factor, the least likelihood over ``rho``, and ``log rho`` there."""
+    """For each factor, the least likelihood over ``rho``, and ``log rho`` there.
+
+    Where the input hardly reaches a shape, its scales are placed just under the `ceiling`.
+    """
     count, scale, rows = problem.data.count, problem.scales[block], np.arange(diagonals.shape[1])
-    centre = -np.log(np.maximum(diagonals.sum(axis=0), 1e-100))
+    centre = np.minimum(-np.log(np.maximum(diagonals.sum(axis=0), 1e-100)), ceiling - 12)
     for offsets in (_LOG_SIGNAL, _REFINEMENT):
-        log_rho = np.clip(centre + offsets, *problem.log_rho_range(block))
+        log_rho = np.clip(np.minimum(centre + offsets, ceiling), *problem.log_rho_range(block))
         inverse_rho = np.exp(-log_rho)
         pivots = np.maximum(diagonals, 0) + inverse_rho  # of the matrix plus I / rho, bottom up
-        for below, pivot, coupling in zip(
-            pivots[::-1], pivots[-2::-1], couplings[::-1], strict=False
-        ):
+        upwards = zip(pivots[:0:-1], pivots[-2::-1], couplings[:0:-1], strict=True)
+        for below, pivot, coupling in upwards:
             pivot -= coupling / below
             np.maximum(pivot, inverse_rho, out=pivot)
         misfit = np.maximum(energy - couplings[0] / pivots[0], 1e-12 * energy)
@@ -104,10 +125,10 @@ def _profile(
         centre = log_rho[rows, best, None]
     # A parabola through the best value and its neighbours.
     left, right = np.maximum(best - 1, 0), np.minimum(best + 1, len(_REFINEMENT) - 1)
-    inside = log_rho[rows, right] - log_rho[rows, left] > 1.99 * _STEP
+    inside = log_rho[rows, right] - log_rho[rows, left] > 1.99 * _SPACING
     slope = inside * (values[rows, right] - values[rows, left]) / 2
     shift = -slope / (values[rows, right] + values[rows, left] - 2 * values[rows, best] + 1e-9)
-    return values[rows, best] + slope * shift / 2, centre[:, 0] + _STEP * shift
+    return values[rows, best] + slope * shift / 2, centre[:, 0] + _SPACING * shift
 
 
 def _local_minima(values: Array) -> list[int]:

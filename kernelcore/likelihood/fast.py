@@ -86,9 +86,8 @@ class FastPosterior(Posterior):
 
     def final(self) -> Posterior:
         accurate = self.safe or self._error <= ROUNDING * self.data.count
-        whole = [factor.length for factor in self.factors] == self._kept(
-            self.data.length, TRUNCATION
-        )
+        needed = self._kept(self.data.length, TRUNCATION)
+        whole = [factor.length for factor in self.factors] == needed
         return self if accurate and whole else FastPosterior(self.data, self.priors)
 
     def _by_cholesky(self, allowed: float) -> bool:
