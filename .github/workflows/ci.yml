@@ -17,6 +17,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+      - run: make book
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html

@@ -18,3 +18,4 @@ jobs:
           python-version: "3.x"
       - run: python -m pip install uv && make pins
       - run: bash .ci/run
+      - run: make book
