@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 from unittest import mock
 
@@ -57,26 +58,27 @@ def against_baseline() -> Iterator[Row]:
 
 
 def small_problems() -> Iterator[Row]:
-    """N = 500 and T = 50, in five rounds, with the two thread settings interleaved.
+    """N = 500 and T = 50. Every round takes every setting, since a machine's speed drifts.
 
     `seconds` is the median of all the fits, and `best` that of each record's fastest round.
     """
-    records = [SMOOTH.draw(generator(SEED, experiment), 50) for experiment in range(100)]
-    for name in ("TC2", "GC"):
-        for detrend in (False, "constant"):
-            times: dict[int, list[float]] = {1: [], 2: []}
-            for u, y, _ in 5 * records:
-                for threads, seconds in times.items():
-                    with threadpool_limits(threads):
-                        seconds.append(timed(partial(kc.fit, u, y, name, 50, detrend=detrend))[1])
-            for threads, seconds in times.items():
-                yield {
-                    "kernel": name,
-                    "detrend": detrend,
-                    "threads": threads,
-                    "seconds": float(np.median(seconds)),
-                    "best": float(np.median(np.reshape(seconds, (5, -1)).min(axis=0))),
-                }
+    records = [SMOOTH.draw(generator(SEED, experiment), 50) for experiment in range(25)]
+    rounds: dict[tuple[str, str | bool, int], list[list[float]]] = {
+        setting: [] for setting in product(("TC2", "GC"), (False, "constant"), (1, 2))
+    }
+    for _ in range(20):
+        for (name, detrend, threads), times in rounds.items():
+            fit = partial(kc.fit, kernel=name, length=50, detrend=detrend)
+            with threadpool_limits(threads):
+                times.append([timed(partial(fit, u, y))[1] for u, y, _ in records])
+    for (name, detrend, threads), times in rounds.items():
+        yield {
+            "kernel": name,
+            "detrend": detrend,
+            "threads": threads,
+            "seconds": float(np.median(times)),
+            "best": float(np.median(np.min(times, axis=0))),
+        }
 
 
 _LONG_RECORD = """
