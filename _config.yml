@@ -32,6 +32,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     for_print: book/_ext
+    punctuation: book/_ext
   config:
     latex_elements:
       figure_align: H
@@ -44,6 +45,8 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_rtype: false
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
     napoleon_custom_sections: [[Fields, params_style]]
     default_role: code
     numfig: false  # figure numbers in this book are the paper's

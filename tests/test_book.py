@@ -1,14 +1,16 @@
 """The notebooks as they are stored, the ledger, and the examples in the prose."""
 
+import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 import sympy as sp
-from support import algebra, claims
+from support import algebra, claims, typeset
 
 from tools.plant_faults import FAULTS
 
@@ -54,6 +56,13 @@ def test_stored_outputs_are_complete_and_clean(path):
             )
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_no_row_of_maths_starts_with_a_bracket(path):
+    # TeX would take it for an optional argument, and drop it without an error. Write {}[ instead.
+    prose = "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown")
+    assert re.findall(r"(?:\\begin\{(?:aligned|gathered)\}|\\\\)\s*\[.*", prose) == []
+
+
 def test_every_numbered_statement_has_a_row():
     statements = {f"{kind} {number}" for kind, numbers in NUMBERED.items() for number in numbers}
     assert statements - {row["source"] for row in ROWS} == set()
@@ -88,6 +97,22 @@ def test_a_verdict_cannot_outrun_its_check(checks):
         )
 
 
+def test_the_readme_quotes_the_records():
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    rows = json.loads((ROOT / "book/results/benchmark.json").read_bytes())["baseline"]["rows"]
+    ratios = {}
+    for row in rows:
+        ratios.setdefault((row["systems"], row["length"]), []).append(row["baseline"] / row["TC2"])
+    gain = {case: f"{float(f'{np.median(values):.2g}'):.0f}" for case, values in ratios.items()}
+    assert f"about {gain['timing', 1000]} times" in readme
+    assert f"{gain['timing', 2000]} times at 2000" in readme
+    assert f"{gain['slow', 1000]} to {gain['slow', 2000]} times" in readme
+    empirical = [
+        r["verdict"] for r in ROWS if r["evidence"] == "statistical" and r["source"] != "Ours"
+    ]
+    assert f"{empirical.count('reproduced')} of its {len(empirical)} empirical" in readme
+
+
 def test_intervals_are_judged():
     assert claims.judge([(1, 2), (0.1, 3)]) == "reproduced"
     assert claims.judge([(1, 2), (-1, 3)]) == "not distinguishable"
@@ -106,6 +131,19 @@ def test_the_books_algebra():
     assert not algebra.same(sp.eye(2), sp.ones(2))
     with pytest.raises(ValueError, match="geometric"):
         algebra.series(beta**j / (j + 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("y - 3*x*(b - 1)*(b + 1)", r"3 x \left(1 - b\right) \left(1 + b\right) + y"),
+        ("y + x*(b - 1)", r"y - x \left(1 - b\right)"),
+        ("-(b - 1)**3/3", r"\frac{\left(1 - b\right)^{3}}{3}"),
+        ("x/(b - 1)**2", r"\frac{x}{\left(1 - b\right)^{2}}"),
+    ],
+)
+def test_typesetting_keeps_the_signs(text, expected):
+    assert typeset._Printer().doprint(sp.sympify(text)) == expected
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.what)

@@ -11,12 +11,10 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-import yaml
 from playwright.sync_api import sync_playwright
+from support.claims import pages
 
 ROOT = Path(__file__).resolve().parents[1]
-TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
-PAGES = [TOC["root"], *(page["file"] for part in TOC["parts"] for page in part["chapters"])]
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
@@ -67,7 +65,8 @@ def problems(browser, path):
     collect("bad TeX", "mjx-merror, mtext[mathcolor=red]")
     collect("missing image", "article img", "!e.naturalWidth")
     collect("no alt text", "article img", "!e.alt || e.alt.endsWith('.png')")
-    collect("maths wider than the column", "article div.math", "e.scrollWidth > e.clientWidth + 2")
+    too_wide = "e.getBoundingClientRect().width > e.closest('.math').offsetWidth + 2"
+    collect("maths wider than the column", "article .math mjx-math", too_wide)
     found += [
         f"raw markup: {m}"
         for m in re.findall(r"\$|\\[A-Za-z(\[]+|\{\w+\}`|:::", page.evaluate(PROSE))
@@ -80,11 +79,12 @@ def problems(browser, path):
             found.append(f"broken link: {target.name}#{link.fragment}")
     page.set_viewport_size({"width": 380, "height": 800})
     collect("scrolls sideways on a phone", "html", "e.scrollWidth > e.clientWidth + 1")
+    collect("maths wider than a phone", "article .math mjx-math", too_wide)
     page.close()
     return found
 
 
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", pages())
 def test_page(browser, html, name):
     assert problems(browser, html / f"{name}.html") == []
 
@@ -93,6 +93,7 @@ def test_the_check_notices_a_broken_page(browser, html):
     broken = html / "book" / "broken-on-purpose.html"
     faults = (
         r'<span class="math">\(\nosuchmacro\)</span> $x$ <img src="no.png"> <a href="no.html">a</a>'
+        r'<p><span class="math">\(a \hspace{30em} b\)</span></p>'
     )
     text = (html / "book/notation.html").read_text(encoding="utf-8")
     broken.write_text(text.replace("</article>", faults + "</article>"), encoding="utf-8")
@@ -104,4 +105,5 @@ def test_the_check_notices_a_broken_page(browser, html):
         "no alt text",
         "not loaded",
         "broken link",
+        "maths wider than a phone",
     }

@@ -13,7 +13,8 @@ if __name__ == "__main__":
     folder.mkdir(parents=True, exist_ok=True)
     config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
     config["execute"]["exclude_patterns"] = ["*.ipynb"]
-    config["sphinx"]["local_extensions"] = {"for_print": str(ROOT / "book" / "_ext")}
+    extensions = config["sphinx"]["local_extensions"]
+    extensions |= {name: str(ROOT / path) for name, path in extensions.items()}
     (folder / "config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     command = [
         Path(sys.executable).with_name("jupyter-book"),

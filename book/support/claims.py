@@ -97,18 +97,28 @@ def _record(
         f"```{{admonition}} {title}\n:class: verdict {_TONES[outcome]}\n:name: claim-{key}\n\n"
         f"{body}\n\n*{basis}*\n```"
     )
-    # The book renders the MyST; JupyterLab, which does not know it, prefers the HTML.
+    # The book renders the MyST; notebook viewers prefer the HTML.
     plain = f"{body}<br><i>{basis}</i>".replace("< ", "&lt; ").replace("**", "")
     html = f"<blockquote><b>{title}</b><br>{plain}</blockquote>"
     display({"text/markdown": myst, "text/html": html}, metadata={"claim": row}, raw=True)
 
 
+def pages() -> list[str]:
+    """The table of contents, as paths from the project's root with no suffix."""
+    toc = yaml.safe_load((BOOK.parent / "_toc.yml").read_text(encoding="utf-8"))
+    return [toc["root"], *(page["file"] for part in toc["parts"] for page in part["chapters"])]
+
+
 def notebooks() -> list[Path]:
     """The book's notebooks, in reading order."""
-    toc = yaml.safe_load((BOOK.parent / "_toc.yml").read_text(encoding="utf-8"))
-    files = [toc["root"], *(page["file"] for part in toc["parts"] for page in part["chapters"])]
-    paths = [(BOOK.parent / file).with_suffix(".ipynb") for file in files]
+    paths = [(BOOK.parent / page).with_suffix(".ipynb") for page in pages()]
     return [path for path in paths if path.exists()]
+
+
+def title(notebook: str) -> str:
+    """The first heading of a notebook, such as "tc2"."""
+    cells = json.loads((BOOK / f"{notebook}.ipynb").read_text(encoding="utf-8"))["cells"]
+    return cells[0]["source"][0].strip("# \n")
 
 
 def recorded() -> Iterator[dict[str, str]]:

@@ -47,4 +47,5 @@ def alike(first: np.ndarray, second: np.ndarray, margin: float = 1.0) -> list[In
 def lead(first: np.ndarray, second: np.ndarray, digits: int = 1) -> str:
     """The mean paired difference and its interval, as text."""
     low, high = studies.bootstrap_interval(first - second)
-    return f"{np.mean(first - second):+z.{digits}f} ({low:z.{digits}f} to {high:z.{digits}f})"
+    text = f"{np.mean(first - second):+z.{digits}f} ({low:z.{digits}f} to {high:z.{digits}f})"
+    return text.replace("-", "\N{MINUS SIGN}")

@@ -8,23 +8,37 @@ from sympy.printing.latex import LatexPrinter
 
 
 class _Printer(LatexPrinter):
-    """Writes 1 - beta, as the paper does, where sympy would write -(beta - 1)."""
+    """Writes as the paper does: 1 - beta for sympy's -(beta - 1), and T only for the length."""
 
     def _as_ordered_terms(self, expr: sympy.Add, order: str | None = None) -> list[sympy.Expr]:
-        terms = super()._as_ordered_terms(expr, order)
+        terms = [_turned(term) for term in super()._as_ordered_terms(expr, order)]
         if any(term.is_Number and term > 0 for term in terms) and not _has_index(expr):
             terms = terms[::-1]
         return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
     def _print_Mul(self, expr: sympy.Mul) -> str:
-        number, factors = expr.as_coeff_mul()
-        turned = []
-        for base, power in (factor.as_base_exp() for factor in factors):
-            negative = base.is_Add and base.as_coeff_Add()[0] < 0
-            if negative and power.is_Integer and not _has_index(base):
-                base, number = -base, number * (-1) ** power
-            turned.append(base**power)
-        return super()._print_Mul(sympy.Mul(*turned) * number if len(turned) > 1 else expr)
+        return super()._print_Mul(_turned(expr))
+
+    def _print_Transpose(self, expr: sympy.Transpose) -> str:
+        return super()._print_Transpose(expr).removesuffix("{T}") + r"\top"
+
+    def _print_Identity(self, _: sympy.Identity) -> str:
+        return "I"
+
+
+def _turned(expr: sympy.Expr) -> sympy.Expr:
+    """The same product, with each factor like beta - 1 turned round."""
+    if not expr.is_Mul or expr.is_Matrix:
+        return expr
+    number, factors = expr.as_coeff_mul()
+    turned = []
+    for base, power in (factor.as_base_exp() for factor in factors):
+        negative = base.is_Add and base.as_coeff_Add()[0] < 0
+        if negative and power.is_Integer and not _has_index(base):
+            base, number = -base, number * (-1) ** power
+        turned.append(base**power)
+    product = sympy.Mul(*turned) * number
+    return product if product.is_Mul else expr
 
 
 def _has_index(expr: sympy.Add) -> bool:

@@ -34,8 +34,8 @@ class TimeResponse(NamedTuple):
 class FrequencyResponse(NamedTuple):
     """The complex `response` at `omega`, with pointwise bands on its magnitude and its phase.
 
-    Phases are unwrapped and in radians. The bands are linearised about the estimate, so they are
-    a guide only where the lower magnitude reaches zero.
+    Phases are unwrapped and in radians. The bands are linearised about the estimate, so where the
+    lower magnitude reaches zero they are only a guide.
     """
 
     omega: Array
