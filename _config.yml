@@ -37,7 +37,13 @@ sphinx:
     latex_elements:
       figure_align: H
       extraclassoptions: oneside
-      preamble: \usepackage{caption}\captionsetup{labelformat=empty}
+      fncychap: ""
+      # Section numbers, like figure numbers, would be taken for the paper's.
+      preamble: |
+        \usepackage{caption}\captionsetup{labelformat=empty}
+        \setcounter{secnumdepth}{-1}\setcounter{tocdepth}{0}
+        \AtBeginDocument{\renewcommand{\sphinxtablecontinued}[1]{}}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_theme_options:

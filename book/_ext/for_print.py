@@ -1,28 +1,56 @@
-"""A Sphinx extension for the PDF: no folded code, and tables that can break."""
+"""A Sphinx extension that fits the book to the PDF."""
 
 from docutils import nodes
 from sphinx.application import Sphinx
 
 
-def _adapt(app: Sphinx, tree: nodes.document, _: str) -> None:
-    if app.builder.name != "latex":
-        return
-    for node in list(tree.findall(nodes.container)):
-        if (
-            node.get("nb_element") == "cell_code"
-            and "tag_hide-input" in node["classes"]
-        ):
-            for part in list(node.findall(nodes.container)):
+def _drop_folded_code(tree: nodes.document) -> None:
+    for cell in list(tree.findall(nodes.container)):
+        if "tag_hide-input" in cell["classes"]:
+            for part in list(cell.findall(nodes.container)):
                 if part.get("nb_element") == "cell_code_source":
                     part.parent.remove(part)
+
+
+def _let_long_tables_break(tree: nodes.document) -> None:
     for table in tree.findall(nodes.table):
         rows = list(table.findall(nodes.row))
         if len(rows) > 8:
             table["classes"] = ["longtable", "colwidths-given"]
             for i, column in enumerate(table.findall(nodes.colspec)):
-                column["colwidth"] = min(
-                    60, 4 + max(len(row[i].astext()) for row in rows)
-                )
+                longest = max(len(row[i].astext()) for row in rows)
+                column["colwidth"] = min(60, 4 + longest)
+
+
+def _anchor_boxes(tree: nodes.document) -> None:
+    """Keep each box on one page, with the label that the ledger links to."""
+    for box in list(tree.findall(nodes.admonition)):
+        opening, closing = (
+            nodes.raw("", text, format="latex")
+            for text in (
+                r"\par\medskip\noindent\begin{minipage}{\linewidth}",
+                r"\end{minipage}\par\medskip",
+            )
+        )
+        anchor = nodes.target("", "", ids=box["ids"])
+        at = box.parent.index(box)
+        box.parent[at : at + 1] = [opening, anchor, box, closing]
+
+
+def _keep_one_bibliography(tree: nodes.document) -> None:
+    """LaTeX makes a chapter of the citations, so their own page gives way."""
+    for section in list(tree.findall(nodes.section)):
+        if section[0].astext() == "Bibliography":
+            citations = list(section.findall(nodes.citation))
+            section.parent.replace(section, nodes.container("", *citations))
+
+
+def _adapt(app: Sphinx, tree: nodes.document, _: str) -> None:
+    if app.builder.name == "latex":
+        _drop_folded_code(tree)
+        _let_long_tables_break(tree)
+        _anchor_boxes(tree)
+        _keep_one_bibliography(tree)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
