@@ -15,6 +15,7 @@ MAX_LENGTH = 10_000
 
 def integer(name: str, value: object, low: int, high: int | None = None, cure: str = "") -> int:
     """Return `value` as an int within [low, high]."""
+    # The built-in type comes first, here and below, since testing for the abstract one is slow.
     if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}; convert it with int()")
     number = int(value)

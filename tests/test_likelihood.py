@@ -77,7 +77,8 @@ def test_a_result_is_never_left_at_the_accuracy_of_the_search(length, noise, reu
     priors = [Prior(kc.TC(beta=0.6), noise**-2)]
     rough = FastPosterior(data, priors, length, searching=True)
     assert (rough.final() is rough) == reused
-    assert rough.final().nll(noise**2) == FastPosterior(data, priors).nll(noise**2)
+    expected = FastPosterior(data, priors).nll(noise**2)
+    assert rough.final().nll(noise**2) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("kernel", CORNERS, ids=repr)

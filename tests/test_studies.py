@@ -84,7 +84,10 @@ def test_a_stopped_run_resumes(tmp_path, stop, status):
         while process.poll() is None and not (path.exists() and len(studies.load(path).rows) > 2):
             time.sleep(0.02)
         process.send_signal(stop)
-    assert process.returncode == status
+        try:
+            assert process.wait(timeout=60) == status
+        finally:
+            process.kill()
     kept = studies.load(path).rows
     assert main([*arguments, "-n", str(len(kept) + 2)]) == 0
     assert studies.load(path).rows[: len(kept)] == kept

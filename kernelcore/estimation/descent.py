@@ -71,10 +71,8 @@ def _box_step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array
         if down < up and (down < 0 or slope < 0) and (up > 0 or slope > 0)
     ]
     while free:
-        system, pull = (
-            ridged.take(free, 0).take(free, 1),
-            -(gradient + hessian.dot(step)).take(free),
-        )
+        system = ridged.take(free, 0).take(free, 1)
+        pull = -(gradient + hessian.dot(step)).take(free)
         _, direction, failed = lapack.dposv(system, pull)
         if failed:  # rounding has made the estimate indefinite
             direction = pull / (np.abs(system).sum(axis=1))
