@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 import kernelcore as kc
 from kernelcore.studies import NARROW_BAND, OSCILLATING, SMOOTH, STUDIES, Experiment, generator
 
 from . import slow_inputs
-from .brute_force import Grid
+from .brute_force import Grid, regressors
 from .speed import Row
 
 SEED = 2
@@ -20,8 +19,7 @@ def excess(grid: Grid, name: str, record: Experiment) -> np.ndarray:
     u, y, g = record
     held = kc.least_squares(u, y, len(g), detrend=False).noise_var
     found = [kc.fit(u, y, name, len(g), detrend=False, noise_var=v).nll for v in (None, held)]
-    regressors = linalg.toeplitz(np.append(0.0, u[:-1]), np.zeros(len(g)))
-    return np.subtract(found, grid.minima(regressors, y, held))
+    return np.subtract(found, grid.minima(regressors(u, len(g)), y, held))
 
 
 def success_rate() -> Iterator[Row]:

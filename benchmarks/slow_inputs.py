@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, signal
 
+from .brute_force import regressors
+
 LENGTH = 120
 
 
@@ -17,8 +19,8 @@ class PlantTest(NamedTuple):
 
     def regression(self) -> tuple[np.ndarray, np.ndarray]:
         """The regressors and the outputs that `fit` uses, in a basis that leaves out the offset."""
-        regressors = linalg.toeplitz(np.append(0.0, self.u[:-1] - self.u[0]), np.zeros(LENGTH))
-        table = np.column_stack([regressors, self.y])[LENGTH * (self.initial == "drop") :]
+        a = regressors(self.u - self.u[0], LENGTH)
+        table = np.column_stack([a, self.y])[LENGTH * (self.initial == "drop") :]
         table = linalg.helmert(len(table)) @ table
         return table[:, :-1], table[:, -1]
 

@@ -48,5 +48,7 @@ def test_one_version_number():
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "book/api.md").read_text(encoding="utf-8")
     names = [name for name in kc.__all__ if name != "__version__"]
-    assert [name for name in names if not re.search(rf":: kernelcore\.{name}\b", reference)] == []
+    assert [
+        name for name in names if not re.search(rf":: kernelcore\.{name}(\(\))?\n", reference)
+    ] == []
     assert all(inspect.getdoc(getattr(kc, name)) for name in names)

@@ -4,9 +4,10 @@ from functools import cache
 
 import mpmath as mp
 import numpy as np
-from scipy import linalg, signal
+from scipy import signal
 
 import kernelcore as kc
+from benchmarks.brute_force import regressors
 
 mp.mp.dps = 120
 
@@ -70,10 +71,6 @@ def exact_matrix(kernel, length):
 
 def doubles(matrix):
     return np.array(matrix.tolist(), dtype=float)
-
-
-def regressors(u, length, delay=1):
-    return linalg.toeplitz(np.append(np.zeros(delay), u)[: len(u)], np.zeros(length))
 
 
 def exact_posterior(u, y, kernel, length, scale, noise_var):

@@ -25,18 +25,16 @@ _NEAR_TIE = 0.25
 _UNSEEN = 1e-15  # a lag whose prior variance has decayed by this is lost under any such signal
 
 
-def _shapes(branch: Branch, step: int) -> list[Coordinates]:
-    """The branch's grid, with decays `step` times as slow."""
-    axes = [np.add(decays, math.log(step)).tolist() for decays in branch.grid[:1]]
-    return list(itertools.product(*axes, *branch.grid[1:]))
-
-
 @lru_cache(maxsize=32)
-def _factors(branch: Branch, length: int, step: int) -> tuple[list[Array], Array]:
-    """``diag(1, U)`` and ``trace(U U')`` at each shape, for the means of `step` lags."""
+def _factors(
+    branch: Branch, length: int, step: int
+) -> tuple[list[Coordinates], list[Array], Array]:
+    """The grid's shapes, with ``diag(1, U)`` and ``trace(U U')`` for the means of `step` lags."""
+    slower = [np.add(decays, math.log(step)).tolist() for decays in branch.grid[:1]]
+    shapes = list(itertools.product(*slower, *branch.grid[1:]))
     groups = np.arange(length) // step == np.arange(math.ceil(length / step))[:, None]
     means, factors, traces = groups / groups.sum(axis=1, keepdims=True), [], []
-    for x in _shapes(branch, step):
+    for x in shapes:
         shaping = branch.kernel(x)._filter
         kept = min(length, math.ceil(math.log(_UNSEEN) / math.log(shaping.decay)))
         factor = Factor(shaping, kept).right(means[: math.ceil(kept / step), :kept])
@@ -44,7 +42,7 @@ def _factors(branch: Branch, length: int, step: int) -> tuple[list[Array], Array
             factor = linalg.qr(factor.T, mode="raw")[1].T
         factors.append(np.asfortranarray(linalg.block_diag(1.0, factor)))
         traces.append([np.sum(factor**2)])
-    return factors, np.array(traces)
+    return shapes, factors, np.array(traces)
 
 
 def scan(
@@ -64,12 +62,11 @@ def scan(
     bordered[1:, 1:], bordered[1:, 0] = gram, cross
     found = []
     for branch in problem.families[block]:
-        factors, traces = _factors(branch, length, step)
+        shapes, factors, traces = _factors(branch, length, step)
         # Past this log rho, the rounding errors in A'A would pass for lags that the input excites.
         ceiling = -np.log(1e3 * EPS * step**2 * problem.data.powers[block] * traces + 1e-300)
         reduced = _tridiagonalise(factors, bordered)
         values, log_rhos = _profile(problem, block, *reduced, energy, ceiling)
-        shapes = _shapes(branch, step)
         minima = _local_minima(values.reshape([len(axis) for axis in branch.grid]))
         # Two minima can hide in one cell of the grid; a near tie is the sign of it.
         ties = [i for i in np.argsort(values)[1:2].tolist() if values[i] < values.min() + _NEAR_TIE]
