@@ -10,13 +10,24 @@ from filelock import FileLock
 import kernelcore as kc
 from kernelcore.studies.store import environment
 
-from . import alarms, coloured, optimum, oscillating, overheads, peer, speed, stable_spline
+from . import (
+    alarms,
+    coloured,
+    optimum,
+    oscillating,
+    overheads,
+    peer,
+    speed,
+    stable_spline,
+    thinning,
+)
 
 PARTS = {
     "baseline": speed.against_baseline,
     "peer": peer.against_impulseest,
     "small": speed.small_problems,
     "scaling": speed.scaling,
+    "thinning": thinning.with_and_without,
     "profile": speed.profile,
     "overheads": overheads.of_the_defaults,
     "many": overheads.records_and_inputs,

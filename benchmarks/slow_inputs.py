@@ -25,10 +25,10 @@ class PlantTest(NamedTuple):
         return table[:, :-1], table[:, -1]
 
 
-def draw(rng: np.random.Generator) -> PlantTest:
+def draw(rng: np.random.Generator, length: int = LENGTH) -> PlantTest:
     """One of four inputs on one of four systems, from 1.2 to 8 times as long as the response."""
-    count = int(LENGTH * rng.choice([1.2, 1.5, 3, 8]))
-    times, lags, slowness = np.arange(count), np.arange(LENGTH), LENGTH / rng.uniform(4, 15)
+    count = int(length * rng.choice([1.2, 1.5, 3, 8]))
+    times, lags, slowness = np.arange(count), np.arange(length), length / rng.uniform(4, 15)
     inputs = [
         rng.uniform(size=6)[np.searchsorted(np.sort(rng.integers(5, count - 5, 5)), times)],
         np.repeat(rng.choice([-1.0, 1.0], count), rng.integers(3, 15))[:count],
@@ -39,7 +39,7 @@ def draw(rng: np.random.Generator) -> PlantTest:
         np.exp(-lags / slowness),
         lags * np.exp(-1.5 * lags / slowness),
         np.exp(-lags / slowness) * np.sin(lags * rng.uniform(0.05, 0.5)),
-        np.exp(-2 * (lags - LENGTH // 3) / slowness) * (lags >= LENGTH // 3),
+        np.exp(-2 * (lags - length // 3) / slowness) * (lags >= length // 3),
     ]
     u, g = inputs[rng.integers(4)], responses[rng.integers(4)]
     clean = signal.lfilter([0, *g], 1, u - u[0])

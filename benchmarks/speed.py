@@ -17,7 +17,7 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 import kernelcore as kc
-from kernelcore.kernels import shaping
+from kernelcore.kernels import factor
 from kernelcore.studies import SLOW, SMOOTH, TIMING, generator
 from kernelcore.studies.paper import DenseStackPosterior, PaperAlgorithm
 
@@ -122,7 +122,7 @@ def profile() -> Iterator[Row]:
 
     routines = [("LAPACK", lapack, n) for n in ("dpotrf", "dtrtri", "dlauum", "dsytrd", "dtpqrt")]
     routines += [("BLAS", blas, n) for n in ("dgemm", "dtrsv", "dtrsm")] + [
-        ("BLAS", shaping, "dgemm")
+        ("BLAS", factor, "dgemm")
     ]
     cases = [
         ("smooth", SMOOTH, 50),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import kernelcore as kc
-from kernelcore.kernels.shaping import Factor
+from kernelcore.kernels.factor import Factor
 
 from .twins import BANDED, KERNELS, distance, doubles, exact_matrix, prefilter
 

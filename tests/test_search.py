@@ -19,6 +19,7 @@ from kernelcore.data import Regression
 from kernelcore.studies.paper import PaperAlgorithm
 from kernelcore.threads import one_thread, threads_for
 from kernelcore.tuning import descent
+from kernelcore.tuning.objective import Local, Point
 
 from .twins import distance, record, response, simulate
 
@@ -212,3 +213,22 @@ def test_oc_keeps_its_peak_where_the_input_has_power():
         result = kc.fit(u, y, "OC", 50, detrend=False)
         assert result.kernel.omega < 0.5 * np.pi
         assert kc.fit_percent(g, result.g) > 0
+
+
+def test_a_rejected_step_teaches_the_curvature():
+    """On a parabola whose curvature is estimated ten times too low, the next step is exact."""
+    tried = []
+
+    class Parabola:
+        start, strides, provisional = np.array([0.05]), np.ones(1), False
+        lower, upper = np.array([-9.0]), np.array([9.0])
+
+        def __call__(self, x):
+            tried.append(float(x[0]))
+            return Point(10 * x[0] ** 2, x, 1.0, None)
+
+        def derivatives(self, point):
+            return Local(20 * point.settings, np.array([[2.0]]), np.zeros((1, 1)), np.zeros(1))
+
+    assert descent.newton(Parabola(), 1e-9, np.inf, lambda point: False).converged
+    assert tried == pytest.approx([0.05, -0.45, 0.0], abs=1e-6)  # the step has a ridge of 1e-9

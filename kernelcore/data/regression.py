@@ -136,7 +136,8 @@ class Regression(Moments):
     def gram(self, i: int, j: int, rows: int, columns: int) -> Array:
         needed = max(rows, columns)  # only what is asked for is built
         if len(self._grams.get((i, j), ())) < needed:
-            self._grams[i, j] = self._build_gram(i, j, min(self.length, needed + needed // 3))
+            size = self.length if 2 * needed > self.length else needed + needed // 3
+            self._grams[i, j] = self._build_gram(i, j, size)
         return self._grams[i, j][:rows, :columns]
 
     def _build_gram(self, i: int, j: int, size: int) -> Array:

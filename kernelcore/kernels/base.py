@@ -11,7 +11,8 @@ from scipy.linalg import toeplitz
 
 from .. import checks as check
 from ..checks import Array
-from .shaping import Factor, Filter, Slope
+from .factor import Factor
+from .shaping import Filter, Slope
 
 
 class Kernel(ABC):

@@ -1,4 +1,4 @@
-"""The shaping filter behind a kernel, and the factor of the kernel matrix that it gives.
+"""The shaping filter behind a kernel.
 
 Every kernel here is ``K[t, s] = decay**((t + s) / 2) * W[t - s]``, where ``W`` is the covariance
 of white noise after a stable filter. The filter is realised in an orthonormal basis of its modes
@@ -13,11 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import dgemm, dtrsv
+from scipy.linalg.blas import dtrsv
 
 from ..checks import Array
 
-_BLOCK = 32  # lags filtered by one matrix product
 _NEGLIGIBLE = 1e-70  # flushed to zero, so that products of four stay clear of slow subnormals
 
 
@@ -35,11 +34,13 @@ def identity(size: int) -> Array:
     return matrix
 
 
-def upper_toeplitz(row: Array) -> Array:
-    """Return a view of the upper triangular Toeplitz matrix with this first row."""
+def toeplitz(row: Array, *, upper: bool = False) -> Array:
+    """A view of the symmetric, or `upper` triangular, Toeplitz matrix with this first row."""
     size = len(row)
     padded = np.zeros(2 * size)
     padded[size:] = row
+    if not upper:
+        padded[size:0:-1] = row
     padded.setflags(write=False)
     step = padded.itemsize
     return np.ndarray((size, size), float, padded, size * step, (-step, step))
@@ -153,69 +154,3 @@ def _squared_distance(root: float, theta: Array | float) -> Array:
     """``|1 - root exp(i theta)|^2``, accurate where it is small."""
     wave = np.sin(theta / 2) if root >= 0 else np.cos(theta / 2)
     return np.asarray((1 - abs(root)) ** 2 + 4 * abs(root) * wave**2)
-
-
-class Factor:
-    """``U`` with ``U U' = scale * K``, applied in O(length) operations per vector.
-
-    ``U`` has ``length + order`` columns: one per innovation inside the window, and one per
-    component of the filter's state, which stands for all the innovations past it.
-    """
-
-    def __init__(self, shaping: Filter, length: int, scale: float = 1.0) -> None:
-        self.shaping = shaping
-        self.length = length
-        self.order = len(shaping.poles)
-        self.width = length + self.order
-        root = math.sqrt(shaping.decay)
-        envelope = math.sqrt(scale) * root * flush(root ** np.arange(float(length)))[:, None]
-        size = length if length <= 3 * _BLOCK else _BLOCK
-        head = length % size or size
-        # Each block of lags has a map from (inputs, state) to (outputs, next state), acting on
-        # rows. The first starts from no state.
-        self._first = np.asfortranarray(envelope[:head] * self._from_inputs(head))
-        self._later: list[tuple[int, int, Array]] = []
-        if head < length:
-            shared = np.asfortranarray(np.vstack([self._from_inputs(size), self._from_state(size)]))
-            for start in range(head, length, size):
-                step = shared.copy(order="F")
-                step[:size] *= envelope[start : start + size]
-                self._later.append((start, start + size, step))
-
-    def _from_inputs(self, size: int) -> Array:
-        _, b, h = self.shaping.realisation
-        orbit = flush(self.shaping.orbit(h, size + 1))
-        return np.concatenate([upper_toeplitz(orbit[:size].dot(b)), orbit[:0:-1]], axis=1)
-
-    def _from_state(self, size: int) -> Array:
-        a, b, _ = self.shaping.realisation
-        outputs = self.shaping.orbit(b, size, transpose=True).T
-        return flush(np.hstack([outputs, np.linalg.matrix_power(a, size)]))
-
-    def right(self, rows: Array, out: Array | None = None, *, lower: bool = False) -> Array:
-        """``rows @ U``, into `out` if given. With `lower`, only the lower triangle is right."""
-        if out is None:
-            out = np.empty((len(rows), self.width), order="F")
-        head, reach = self._first.shape
-        out[:, :reach] = dgemm(1.0, rows[:, :head], self._first)
-        for start, stop, step in self._later:
-            top, size = lower * start, stop - start
-            work = np.empty((len(rows) - top, size + self.order), order="F")
-            work[:, :size] = rows[top:, start:stop]
-            # The state waits in the columns that the next block of outputs will overwrite.
-            work[:, size:] = out[top:, start : start + self.order]
-            out[top:, start : stop + self.order] = dgemm(1.0, work, step)
-        return out
-
-    def left(self, columns: Array) -> Array:
-        """``U @ columns``."""
-        out = np.array(columns, order="C")
-        for start, stop, step in reversed(self._later):
-            window = out[start : stop + self.order]
-            mixed = dgemm(1.0, window.T, step, trans_b=1).T
-            # The state goes first, where the block before this one looks for it.
-            window[: self.order] = mixed[-self.order :]
-            window[self.order :] = mixed[: -self.order]
-        window = out[: self._first.shape[1]]
-        window[self.order :] = dgemm(1.0, window.T, self._first, trans_b=1).T
-        return out[self.order :]

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from ..checks import Array
-from ..kernels.shaping import Factor, Slope, flush, identity, upper_toeplitz
+from ..kernels.factor import Factor
+from ..kernels.shaping import Slope, flush, identity
 from ..threads import threads_for
 from .fast import FastPosterior
 
@@ -29,48 +30,50 @@ class Derivatives(NamedTuple):
     curvature: Array
     changes: Array
     """Per innovation, the slope of the logarithm of its variance; zero along a pole's own slope."""
+    squares: Array
+    """The innovations' squared estimates."""
 
 
 def differentiate(posterior: FastPosterior, slopes: list[list[Slope]]) -> Derivatives:
     """Differentiate along the given slopes of each input's prior."""
-    moving = any(slope.roots for block in slopes for slope in block)
-    inverse = posterior.inverse
-    if moving:  # only a moving pole needs inv(M) away from its diagonal and corners
-        with threads_for(posterior.width):
-            inverse = lapack.dlauum(inverse, lower=1)[0]
+    inverse = covariance = posterior.inverse
+    if any(slope.roots for block in slopes for slope in block):
+        with threads_for(posterior.width):  # only a moving pole needs all of inv(M)
+            covariance = lapack.dlauum(inverse, lower=1)[0]
     z = posterior.innovations
     traces: list[float] = []
     products: Array = np.zeros((len(z), sum(map(len, slopes))), order="F")
-    changes = np.zeros_like(products)
+    changes, squares = [], []
     for factor, span, block in zip(posterior.factors, posterior.spans, slopes, strict=True):
-        n, state = factor.length, slice(span.stop - factor.order, span.stop)
-        if moving:
-            variances, corner = inverse.diagonal()[span], inverse[state, state]
-            corner = corner + corner.T - np.diag(corner.diagonal())
-        else:
-            variances = np.einsum("ij,ij->j", inverse[:, span], inverse[:, span])
-            corner = inverse[:, state].T @ inverse[:, state]
+        n, root = factor.length, factor.spread(inverse[span.start :, span].T)
         # What the data have taken from the prior variance of the innovations and of the state.
-        learnt, state_learnt = 1 - variances[:n], identity(factor.order) - corner
-        inside, past = z[span][:n], z[state]
+        learnt = factor.shares() - np.einsum("ij,ij->i", root[:n], root[:n])
+        state_learnt = identity(factor.order) - root[n:] @ root[n:].T
+        whole = factor.spread(z[span])
+        inside, past = whole[:n], whole[n:]
+        changes.append(np.zeros((n, products.shape[1])))
+        squares.append(inside**2)
         for slope in block:
             diagonal, row, border, last = _generator(factor, slope)
-            product = products[span, len(traces)]
-            product[:n], product[n:] = diagonal * inside, last.dot(past)
+            product = np.concatenate([diagonal * inside, last.dot(past)])
             if slope.log_decay or not slope.roots:
-                changes[span, len(traces)][:n] = diagonal
+                changes[-1][:, len(traces)] = diagonal
             trace = diagonal.dot(learnt) + np.vdot(last, state_learnt)
             if slope.roots:
-                lower = inverse[span, span]
-                trace -= 2 * np.einsum("ij,ij", upper_toeplitz(row), lower[:n, :n].T)
-                trace -= 2 * np.einsum("ij,ij", border, lower[n:, :n])
+                own, size = covariance[span, span], factor.width - factor.order
+                shifts = factor.shifts(row)
+                trace += shifts.diagonal().dot(1 + own.diagonal()[:size])
+                trace -= 2 * np.einsum("ij,ij", shifts, own[:size, :size].T)
+                trace -= 2 * np.vdot(factor.gather(border.T), own[size:, :size].T)
                 product[:n] += np.convolve(np.concatenate([row[:0:-1], row]), inside, "valid")
                 product[:n] += past.dot(border)
                 product[n:] += border.dot(inside)
+            products[span, len(traces)] = np.append(factor.gather(product[:n]), product[n:])
             traces.append(trace)
     solved = blas.dtrsm(1.0, posterior.cholesky, products, lower=1)
+    curvature = products.T @ products - solved.T @ solved
     return Derivatives(
-        np.array(traces), -z @ products, products.T @ products - solved.T @ solved, changes
+        np.array(traces), -z @ products, curvature, np.concatenate(changes), np.concatenate(squares)
     )
 
 

@@ -16,7 +16,7 @@ from scipy.linalg import blas, lapack
 from ..checks import Array
 from ..data import Moments
 from ..data.moments import absorb
-from ..kernels.shaping import Factor
+from ..kernels.factor import Factor, Thinned
 from ..threads import threads_for
 from .posterior import EPS, Posterior, Prior
 
@@ -31,6 +31,7 @@ SLACK = 1e-3
 """What both may grow to during a search. The final evaluation keeps to those above."""
 
 _ALWAYS_KEPT = 64  # finding the cut would cost more than it saves
+NEVER_THINNED = 300  # lags in all, for the same reason
 
 
 def lags_needed(prior: Prior, norm: float, length: int, tolerance: float) -> int:
@@ -77,17 +78,45 @@ def ceiling(data: Moments, block: int, trace: Any) -> Any:
     return np.log(_allowed(data, SLACK)) - np.log(EPS * trace * data.powers[block] + 1e-300)
 
 
+def _inverted(lower: Array) -> Array:
+    """Invert a lower triangle by halves; OpenBLAS's own routine is slow at middling sizes."""
+    if not 128 < len(lower) < 1500:
+        return np.asarray(lapack.dtrtri(lower, lower=1)[0])
+    out = np.zeros_like(lower, order="F")
+    top, bottom = slice(len(lower) // 2), slice(len(lower) // 2, None)
+    out[top, top] = first = _inverted(lower[top, top])
+    out[bottom, bottom] = second = _inverted(lower[bottom, bottom])
+    corner = blas.dtrmm(-1.0, first, lower[bottom, top], side=1, lower=1)
+    out[bottom, top] = blas.dtrmm(1.0, second, corner, lower=1, overwrite_b=1)
+    return out
+
+
 class FastPosterior(Posterior):
-    """The default method, on the first `kept` lags of each response; `slack` is for searches."""
+    """The default method, on the first `kept` lags of each response.
+
+    A search may allow more rounding, up to `slack`, and may leave out the directions of the prior
+    whose signal-to-noise ratio is under `faint`. No bound is known for the error of that.
+    """
 
     def __init__(
-        self, data: Moments, priors: list[Prior], kept: list[int] | None = None, slack: float = 0.0
+        self,
+        data: Moments,
+        priors: list[Prior],
+        kept: list[int] | None = None,
+        slack: float = 0.0,
+        faint: float = 0.0,
     ) -> None:
         self.data, self.priors = data, priors
         self.kept = kept = kept or lags_to_keep(data, priors, TRUNCATION)
         self.factors = [
             Factor(kernel.shaping, n, rho) for (kernel, rho), n in zip(priors, kept, strict=True)
         ]
+        if faint and sum(kept) > NEVER_THINNED:
+            self.factors = [
+                factor.thinned(data.gram(i, i, factor.length, factor.length), faint)
+                for i, factor in enumerate(self.factors)
+            ]
+        self.thin = any(isinstance(factor, Thinned) for factor in self.factors)
         ends = [0, *accumulate(factor.width for factor in self.factors)]
         self.spans = [slice(start, stop) for start, stop in pairwise(ends)]
         self.width = ends[-1]
@@ -97,7 +126,7 @@ class FastPosterior(Posterior):
         self.logdet = 2 * float(np.log(np.abs(self.cholesky.diagonal())).sum())
 
     def final(self) -> Posterior:
-        accurate = self.safe or self._error <= _allowed(self.data, 0.0)
+        accurate = not self.thin and (self.safe or self._error <= _allowed(self.data, 0.0))
         kept = lags_to_keep(self.data, self.priors, TRUNCATION)
         return (
             self if accurate and kept == self.kept else FastPosterior(self.data, self.priors, kept)
@@ -141,7 +170,7 @@ class FastPosterior(Posterior):
         top[-1, -1] = np.linalg.norm(triangle[used:, -1])
         # U is upper triangular too, so the product is, unless lags were cut ahead of an input.
         upper = all(span.start >= i * length for i, span in enumerate(self.spans))
-        result = absorb(top, rows, triangular=upper)
+        result = absorb(top, rows, triangular=upper and not self.thin)
         self.cholesky = np.asfortranarray(result[:-1, :-1].T)
         self._half_solved = result[:-1, -1].copy()
         self.misfit = float(result[-1, -1] ** 2)
@@ -162,7 +191,7 @@ class FastPosterior(Posterior):
     def inverse(self) -> Array:
         """The inverse of `cholesky`, which both the derivatives and the roots need."""
         with threads_for(self.width):
-            return np.asarray(lapack.dtrtri(self.cholesky, lower=1)[0])
+            return _inverted(self.cholesky)
 
     def roots(self) -> list[Array]:
         return self._colour(self.inverse.T)

@@ -39,6 +39,8 @@ class Posterior(ABC):
     """``log det S``."""
     misfit: float
     """``y' inv(S) y``."""
+    thin = False
+    """Whether faint directions of the prior were left out, so that it can only guide a search."""
 
     def nll(self, noise_var: float) -> float:
         """The paper's negative log marginal likelihood."""

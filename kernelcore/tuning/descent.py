@@ -17,6 +17,8 @@ from .objective import Objective, Point
 MAX_STEPS = 200
 _PATIENCE = 4  # steps that together must gain the tolerance
 _FAR = 1.0  # above the minimum; from here on the likelihood is no parabola
+_STEADY = 10.0  # over a step that changes the likelihood by more, the curvature changes too
+_THIN_ERROR = 0.1  # about how much a thinned likelihood strays from the exact one near a minimum
 _ON_BOUND = 1e-12  # a step that ends this close to a bound lands on it exactly
 _INSIDE = 1 - 1e-6  # a step to the region's wall has its radius only up to rounding
 
@@ -34,50 +36,65 @@ def newton(
     """Descend until the gain in sight is below `tolerance`.
 
     The search also ends when the gain in sight leaves it well above `hopeless`, and when it
-    nears a minimum that is `known`.
+    nears a minimum that is `known`. A provisional objective is made exact for the last steps.
     """
     x, radius = objective.start, 1.0
     point = objective(x)
     if (objective.lower == objective.upper).all():
         return Outcome(point, True)
-    local = objective.derivatives(point)
-    (gradient, hessian), values = local[:2], [point.value]
+    local, values = objective.derivatives(point), [point.value]
     secants: list[tuple[Array, Array]] = []
     for _ in range(MAX_STEPS):
+        gradient, hessian = local[:2]
+        for pair in secants[-3:]:
+            hessian = _match_secant(hessian, *pair)
         reach = radius * objective.strides
         low, high = np.maximum(objective.lower - x, -reach), np.minimum(objective.upper - x, reach)
         step = _box_step(gradient, hessian, low, high)
         promised = -step.dot(gradient + hessian.dot(step) / 2)
         extent = float(np.abs(step / objective.strides).max())
-        unhindered = extent < _INSIDE * radius
-        if promised < tolerance or (unhindered and point.value - 4 * promised > hopeless):
+        if extent < _INSIDE * radius and point.value - 4 * promised > hopeless:
             return Outcome(point, True)
-        if len(values) > _PATIENCE and values[-1 - _PATIENCE] - point.value < tolerance:
-            return Outcome(point, True)  # it is crawling along a flat valley
+        # It has arrived, or it is crawling along a flat valley.
+        lately = values[-1 - _PATIENCE] - point.value if len(values) > _PATIENCE else np.inf
+        if objective.provisional and min(promised, lately) < _THIN_ERROR:
+            objective.faint = 0.0
+            if point.posterior.thin:
+                x, radius = _moved(objective, x, step * (promised < _THIN_ERROR)), 1.0
+                point = objective(x)
+                local, values = objective.derivatives(point), [point.value]
+                continue
+        if min(promised, lately) < tolerance:
+            return Outcome(point, True)
         if promised > _FAR:
             step = np.clip(step * local.stretch(step), low, high)
             extent = float(np.abs(step / objective.strides).max())
-        moved = x + step
-        np.copyto(moved, objective.lower, where=moved < objective.lower + _ON_BOUND)
-        np.copyto(moved, objective.upper, where=moved > objective.upper - _ON_BOUND)
+        moved = _moved(objective, x, step)
         trial = objective(moved)
         gain = point.value - trial.value
         if gain < 0.25 * promised:
             radius = extent * (0.6 if gain > 0 else 0.3)
         elif gain > 0.6 * promised:
             radius = min(max(radius, 2 * extent), 4.0)
+        near = extent < _INSIDE and abs(gain) < _STEADY
         if gain > 0:
-            x, point, previous = moved, trial, gradient
+            x, point = moved, trial
             if known(point):
                 return Outcome(point, True)
             local = objective.derivatives(point)
-            gradient, hessian = local[:2]
             values.append(point.value)
-            near = extent < _INSIDE and gain < 2 * _FAR  # elsewhere the curvature changes too fast
-            secants = [*secants[-2:], (step, gradient - previous)] if near else []
-            for pair in secants:
-                hessian = _match_secant(hessian, *pair)
+            secants = [*secants, (step, local.gradient - gradient)] if near else []
+        elif near:  # the value alone gives the curvature along a rejected step
+            expected, seen = hessian.dot(step), -2 * (gain + step.dot(gradient))
+            secants.append((step, expected * seen / max(step.dot(expected), 1e-12)))
     return Outcome(point, False)
+
+
+def _moved(objective: Objective, x: Array, step: Array) -> Array:
+    moved = x + step
+    np.copyto(moved, objective.lower, where=moved < objective.lower + _ON_BOUND)
+    np.copyto(moved, objective.upper, where=moved > objective.upper - _ON_BOUND)
+    return moved
 
 
 def _box_step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array:

@@ -108,6 +108,7 @@ class Objective:
     The vector holds ``log rho`` and the shape of each response in turn. A held value has equal
     bounds. Responses with a held scale share the ``log rho`` of the first of them, up to a shift.
     Values need be no more accurate than the `tolerance` of the search that asks for them.
+    While `faint` is not zero, a large model is thinned, as in `FastPosterior`.
     """
 
     def __init__(
@@ -117,10 +118,11 @@ class Objective:
         limit: int,
         method: Method | None = None,
         tolerance: float = SLACK,
+        faint: float = 0.0,
     ) -> None:
         self.problem, self.limit, self.method = problem, limit, method
         self.branches = [setting.branch for setting in start]
-        self.evaluations, self.slack = 0, max(tolerance, SLACK)
+        self.evaluations, self.slack, self.faint = 0, max(tolerance, SLACK), faint
         bounds: list[tuple[float, float]] = []
         strides: list[float] = []
         self.offsets = []
@@ -137,6 +139,11 @@ class Objective:
         self.upper[self._tied[1:]] = self.lower[self._tied[1:]]
         flat = [value for setting in start for value in (setting.log_rho, *setting.shape)]
         self.start = np.clip(flat, self.lower, self.upper)
+
+    @property
+    def provisional(self) -> bool:
+        """Whether this is the whole model, but may still be thinned."""
+        return self.faint > 0 and self.limit == self.problem.data.length
 
     def _restrain_cut_model(self, start: list[Setting]) -> None:
         """Lower the bounds that a cut model would run to, in making up for its missing tail."""
@@ -161,7 +168,7 @@ class Objective:
         data, priors = self.problem.data, [setting.prior() for setting in settings]
         if self.method is None:
             kept = lags_to_keep(data, priors, SLACK, self.limit)
-            posterior: Posterior = FastPosterior(data, priors, kept, self.slack)
+            posterior: Posterior = FastPosterior(data, priors, kept, self.slack, self.faint)
         else:
             posterior = self.method(data, priors)
         tick(self.limit * data.blocks)
@@ -189,6 +196,4 @@ class Objective:
         elif self.problem.noise_var is None and noise > NOISE_FLOOR:
             hessian -= np.outer(hessian[-1], hessian[-1] / misfit)  # the noise follows the rest
         changes = found.changes @ jacobian[:-1]
-        return Local(
-            gradient @ jacobian, jacobian.T @ hessian @ jacobian, changes, posterior.innovations**2
-        )
+        return Local(gradient @ jacobian, jacobian.T @ hessian @ jacobian, changes, found.squares)

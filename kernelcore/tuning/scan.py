@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 
 from ..checks import Array
 from ..data import Moments
-from ..kernels.shaping import Factor
+from ..kernels.factor import Factor
 from ..likelihood.fast import ceiling
 from .families import Branch, Coordinates
 from .objective import NOISE_FLOOR, Problem, Setting

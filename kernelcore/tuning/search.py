@@ -12,8 +12,10 @@ from .scan import Stairs, scan
 from .starts import SHORT, WHOLE, missed, rescan
 
 # Tolerances on the likelihood: for a short model, for a long one, and for a rough answer.
-_FINE, _COARSE, _ROUGH = 1e-5, 1e-2, 0.1
+_FINE, _COARSE, _ROUGH = 1e-5, 1e-3, 0.1
 _ON_THE_WAY = 1.0  # for a long cut model, whose minimum the next length will move by far more
+# The signal-to-noise ratios under which directions are left out: of a cut model, and of the whole.
+_FAINT_CUT, _FAINT = 0.2, 0.01
 _MARGIN = 8.0  # a minimum this far above the best is given up
 _MOST_STARTS = 4
 
@@ -24,7 +26,7 @@ def accuracy(length: int) -> float:
     A descent stops when the gain in sight is a fraction of this. In a short model that estimate
     can be poor, because the data leave some directions flat.
     """
-    return 10 * _FINE if length <= 256 else 3 * _COARSE
+    return 10 * (_FINE if length <= 256 else _COARSE)
 
 
 def search(
@@ -105,7 +107,8 @@ def _descend(
             for found, _ in outcomes
         )
 
-    objective = Objective(problem, start, limit, None, SLACK if final else _ROUGH)
+    slack, faint = (SLACK, _FAINT) if final else (_ROUGH, _FAINT_CUT)
+    objective = Objective(problem, start, limit, None, slack, faint)
     outcomes.append(newton(objective, tolerance, hopeless, known))
     if len(start) > 1:  # the factors of several responses are large: hold the best one's alone
         outcomes[:] = [_best(outcomes)]
