@@ -29,7 +29,7 @@ class Derivatives(NamedTuple):
     misfit: Array
     curvature: Array
     changes: Array
-    """Per innovation, the slope of the logarithm of its variance; zero along a pole's own slope."""
+    """Per innovation, the slope of the logarithm of its variance."""
     squares: Array
     """The innovations' squared estimates."""
 
@@ -56,8 +56,7 @@ def differentiate(posterior: FastPosterior, slopes: list[list[Slope]]) -> Deriva
         for slope in block:
             diagonal, row, border, last = _generator(factor, slope)
             product = np.concatenate([diagonal * inside, last.dot(past)])
-            if slope.log_decay or not slope.roots:
-                changes[-1][:, len(traces)] = diagonal
+            changes[-1][:, len(traces)] = diagonal
             trace = diagonal.dot(learnt) + np.vdot(last, state_learnt)
             if slope.roots:
                 own, size = covariance[span, span], factor.width - factor.order

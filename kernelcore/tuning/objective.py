@@ -196,4 +196,7 @@ class Objective:
         elif self.problem.noise_var is None and noise > NOISE_FLOOR:
             hessian -= np.outer(hessian[-1], hessian[-1] / misfit)  # the noise follows the rest
         changes = found.changes @ jacobian[:-1]
+        for branch, at in zip(self.branches, self.offsets, strict=True):
+            # Past the decay, a coordinate moves a pole, which makes up for the change of variance.
+            changes[:, at + 2 : at + 1 + len(branch.bounds)] = 0.0
         return Local(gradient @ jacobian, jacobian.T @ hessian @ jacobian, changes, found.squares)
