@@ -129,7 +129,7 @@ def test_reduction_matches_the_explicit_matrix(length, delay, skip, width, centr
         )[skip:]
         pieces.append(piece - centre * piece.mean(axis=0))
     table = np.vstack(pieces)
-    gram = np.block([[data.gram(i, j, length, length) for j in range(width)] for i in range(width)])
+    gram = data.joint_gram(length)
     assert_allclose(gram, table[:, :-1].T @ table[:, :-1], atol=1e-10)
     assert_allclose(data.cross.ravel(), table[:, -1] @ table[:, :-1], atol=1e-10)
     assert_allclose(data.triangle.T @ data.triangle, table.T @ table, atol=1e-10)
@@ -142,7 +142,7 @@ def test_reduction_of_a_record_longer_than_a_chunk():
     data, a = records.regression(60, 1), regressors(u, 60) / records.input_unit
     assert distance(data.gram(0, 0, 60, 60), a.T @ a) < 1e-13
     assert distance(data.cross[0], y @ a / records.output_unit) < 1e-13
-    assert distance(data.simulate({0: np.ones(60)})[0], a.sum(axis=1)) < 1e-13
+    assert distance(data.simulate([np.ones(60)])[0], a.sum(axis=1)) < 1e-13
 
 
 @pytest.mark.parametrize("length", [20, 100], ids=["every lag kept", "lags cut"])

@@ -35,6 +35,11 @@ class Moments(ABC):
     def gram(self, i: int, j: int, rows: int, columns: int) -> Array:
         """The leading `rows` by `columns` corner of ``A_i' A_j``."""
 
+    def joint_gram(self, lags: int) -> Array:
+        """``A' A`` for the first `lags` columns of every block."""
+        blocks = range(self.blocks)
+        return np.block([[self.gram(i, j, lags, lags) for j in blocks] for i in blocks])
+
     @cached_property
     def triangle(self) -> Array:
         """``R`` of the QR factorisation of ``[A y]``."""

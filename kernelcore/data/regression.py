@@ -56,7 +56,7 @@ class Regression(Moments):
         whole = np.concatenate(parts)
         return np.split(whole - self._basis @ (whole @ self._basis), self._cuts)
 
-    def nuisance_weights(self, responses: dict[int, Array]) -> Array:
+    def nuisance_weights(self, responses: list[Array]) -> Array:
         """The weights of `nuisance` that go with these responses."""
         left = np.concatenate(self.signals) - np.concatenate(self.simulate(responses))
         return np.asarray(self.unmix @ (left @ self._basis))
@@ -152,15 +152,15 @@ class Regression(Moments):
             gram -= self.loadings[:, i, :size].T @ self.loadings[:, j, :size]
         return gram
 
-    def simulate(self, responses: dict[int, Array]) -> list[Array]:
-        """``A g`` for each record, not projected, from the leading coefficients of some inputs."""
+    def simulate(self, responses: list[Array]) -> list[Array]:
+        """``A g`` for each record, not projected. Lags and inputs that are not given are zero."""
         results = [np.zeros(len(y)) for y in self.outputs]
         for window, result in zip(self.windows, results, strict=True):
-            for block, g in responses.items():
+            for block, g in enumerate(responses):
                 result += convolve(window[block, self.length - len(g) :], g)
         return results
 
-    def residuals(self, responses: dict[int, Array]) -> list[Array]:
+    def residuals(self, responses: list[Array]) -> list[Array]:
         """``y - A g`` for each record."""
         pairs = zip(self.outputs, self.project(self.simulate(responses)), strict=True)
         return [y - fitted for y, fitted in pairs]

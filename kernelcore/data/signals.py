@@ -6,6 +6,8 @@ from scipy import fft
 
 from ..checks import Array
 
+_MOST_ENTRIES = 2e7  # in the table of a signal's past
+
 
 def convolve(signal: Array, taps: Array) -> Array:
     """The outputs of an FIR filter for which every tap sees a sample."""
@@ -42,6 +44,13 @@ def correlation(first: list[Array], second: list[Array], most: int) -> Array:
     spectra = (fft.rfft(np.vstack(pair), size) for pair in zip(first, second, strict=True))
     sums = fft.irfft(sum(both[0] * both[1:].conj() for both in spectra), size)
     return np.hstack([sums[:, -most:], sums[:, : most + 1]])
+
+
+def most_taps(signals: list[Array], limit: int, samples_each: int) -> int:
+    """The highest order, up to `limit`, that an autoregression of these signals can support."""
+    lengths = [len(signal) for signal in signals]
+    affordable = max(int(_MOST_ENTRIES / sum(lengths)), 2)
+    return min(limit, sum(lengths) // samples_each, int(np.median(lengths)) // 4, affordable)
 
 
 def autoregression(

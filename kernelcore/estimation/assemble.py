@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from ..data import Records, Regression
+from ..data import Records
 from ..result import Noise, Residuals, Result
 from ..result.responses import Spread
 from .solution import Solution
@@ -31,8 +31,6 @@ def assemble(
     def per_input(values: Any) -> Any:
         return values if width > 1 else float(values[0])
 
-    fitted = solution.data if posterior is None else posterior.data
-    assert isinstance(fitted, Regression)
     noise_var, factors = (
         solution.noise_var * records.output_unit**2,
         gains * solution.noise_var**0.5,
@@ -44,9 +42,9 @@ def assemble(
         kernel=None,
         scale=None,
         noise_var=noise_var,
-        nll=solution.nll + 2 * fitted.count * math.log(records.output_unit),
+        nll=solution.nll + 2 * solution.fitted.count * math.log(records.output_unit),
         initial=candidate.initial,
-        samples=sum(map(len, fitted.outputs)),
+        samples=sum(map(len, solution.fitted.outputs)),
         input_level=per_input(np.zeros(width)),
         output_level=0.0,
         converged=solution.converged,
@@ -76,7 +74,7 @@ def _levelled(result: Result, records: Records, solution: Solution) -> Result:
     pairs = zip(records.inputs, records.outputs, strict=True)
     used = [(u, y[skip:]) for u, y in pairs if len(y) > skip + records.trend // 2]
     fitted, weights = (
-        solution.data.simulate(dict(enumerate(solution.means))),
+        solution.data.simulate(solution.means),
         [len(y) for _, y in used],
     )
     levels = [

@@ -30,6 +30,9 @@ class Candidate:
 
     def regression(self, records: Records) -> Regression:
         """Its regression on these records, as if the noise were white."""
+        if self.noise == "predictor":  # it has skipped the outputs that an unknown past reaches
+            past = "rest" if self.initial in ("rest", "zero") else "mean"
+            return records.regression(self.length, self.delays, skip=self.skip, past=past)
         # A transient stands for the unknown past, as a departure from rest or from the mean.
         transient = self.initial == "transient"
         past = "mean" if transient and not records.may_rest else self.initial

@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..checks import Array
-from ..data import Regression
-from ..likelihood import FastPosterior, Posterior
+from ..likelihood import FastPosterior
 from ..likelihood.fast import SLACK
 from .solution import Solution
 
@@ -35,10 +34,7 @@ def pick_simulator(solutions: list[Solution]) -> tuple[Solution, float]:
     it. The least squared error is returned too, as a share of the favourite's. The likelihood
     cannot make this choice: it scores prediction one step ahead, which the noise model dominates.
     """
-    fitted = [solution.posterior.data for solution in solutions if solution.posterior]
-    tables = [
-        data for data in [*fitted, *(s.data for s in solutions)] if isinstance(data, Regression)
-    ]
+    tables = [data for one in solutions for data in (one.fitted, one.data)]
     if len(solutions) == 1 or len({len(data.signals) for data in tables}) > 1:
         return solutions[0], 1.0
     rows = np.min([[len(y) for y in solution.data.signals] for solution in solutions], axis=0)
@@ -52,10 +48,10 @@ def pick_simulator(solutions: list[Solution]) -> tuple[Solution, float]:
     clear = (sure & (shares < 0.9)) | (shares < 0.5)
     if clear.any():
         best = int(np.argmin(np.where(clear, shares, 1.0)))
-        white = solutions[best].candidate.noise == "white"
-        return _mean_of([solutions[best]], solutions[0], "unweighted") if white else solutions[
-            best
-        ], float(shares[best])
+        winner = solutions[best]
+        if winner.candidate.noise == "white":
+            winner = _mean_of([winner], solutions[0], "unweighted")
+        return winner, float(shares[best])
     ahead = [one for one, share in zip(solutions, shares, strict=True) if share < 0.98]
     if ahead:
         return _mean_of([solutions[0], *ahead], solutions[0], "averaged"), float(shares.min())
@@ -97,16 +93,14 @@ def _held_out(solution: Solution, rows: Array) -> Array:
     Each third is left out in turn, with the hyperparameters held, so it costs one evaluation.
     """
     posterior, ends = solution.posterior, np.cumsum(rows)
-    assert isinstance(posterior, Posterior) and isinstance(posterior.data, Regression)
+    assert posterior is not None
     errors = []
     for third in (1, 2):
         start, stop = third * ends[-1] // 3, (third + 1) * ends[-1] // 3
         spans = np.clip(np.column_stack([start - ends, stop - ends]), -rows[:, None], 0)
         kept = [len(mean) for mean in posterior.means()]
-        rest = FastPosterior(posterior.data.without(spans), posterior.priors, kept, SLACK)
-        residuals = solution.data.residuals(
-            dict(enumerate(solution.responses(rest)[: solution.width]))
-        )
+        rest = FastPosterior(solution.fitted.without(spans), posterior.priors, kept, SLACK)
+        residuals = solution.data.residuals(solution.responses(rest)[: solution.width])
         whole = np.concatenate([r[-n:] for r, n in zip(residuals, rows, strict=True)])
         errors += [part @ part for part in np.array_split(whole[start:stop], _BLOCKS // 2)]
     return np.array(errors)

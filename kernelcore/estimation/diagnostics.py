@@ -90,14 +90,13 @@ def _plain_errors(records: Records, delays: tuple[int, ...], length: int = 60) -
     """What a short least-squares model leaves, trends included. It cannot bend to a fault."""
     length = max(1, min(length, sum(map(len, records.outputs)) // (5 * records.width)))
     data = records.regression(length, delays, past="rest" if records.may_rest else "mean")
-    blocks = range(data.blocks)
-    gram = np.block([[data.gram(i, j, length, length) for j in blocks] for i in blocks])
+    gram = data.joint_gram(length)
     scales = np.sqrt(gram.diagonal().clip(1e-300))
     g = (
         linalg.lstsq(gram / np.outer(scales, scales), data.cross.ravel() / scales, 1e-10)[0]
         / scales
     )
-    fitted = data.simulate(dict(enumerate(np.split(g, data.blocks))))
+    fitted = data.simulate(np.split(g, data.blocks))
     return [detrended(y - part, 1) for y, part in zip(data.signals, fitted, strict=True)]
 
 

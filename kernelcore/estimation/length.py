@@ -37,20 +37,19 @@ def useful_length(solution: Solution) -> int:
     return min(len(g), math.ceil(1.2 * np.sum(left > floor, axis=0).max()) + 2)
 
 
+def _explained(data: Regression, residuals: list[Array]) -> float:
+    return sum(float(np.sum((y - r) ** 2)) for y, r in zip(data.outputs, residuals, strict=True))
+
+
 def explains_little(solution: Solution) -> bool:
     """Whether the inputs explain under 1% of the output, or no more than noise would allow."""
-
-    def explained(data: Regression, means: list[Array]) -> float:
-        fitted = data.project(data.simulate(dict(enumerate(means[: solution.width]))))
-        return sum(float(part @ part) for part in fitted)
-
-    share = against_noise = explained(solution.data, solution.means)
-    if (
-        len(solution.taps) > 1
-        and solution.posterior
-        and isinstance(solution.posterior.data, Regression)
-    ):
-        against_noise = explained(solution.posterior.data, solution.posterior.means())
+    data, width = solution.data, solution.width
+    alone = len(solution.means) == width  # a transient is no part of what the inputs explain
+    left = solution.residuals if alone else data.residuals(solution.means[:width])
+    share = against_noise = _explained(data, left)
+    if len(solution.taps) > 1 and solution.posterior:
+        left = solution.fitted.residuals(solution.posterior.means()[:width])
+        against_noise = _explained(solution.fitted, left)
     chance = (20 + 5 * solution.width) * solution.noise_var
     return share <= 0.01 * solution.data.energy or against_noise <= chance
 

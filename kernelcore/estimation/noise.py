@@ -1,4 +1,4 @@
-"""Coloured noise: the test for it, and two models in which an autoregression ``A`` whitens it.
+"""Two models of coloured noise, in which an autoregression ``A`` whitens it.
 
     filtered     A y = G (A u) + e, with the prior on the response G
     predictor    A y = B u + e, with the prior on B, so that the response is B / A
@@ -16,35 +16,13 @@ from scipy import linalg
 
 from ..checks import Array
 from ..data import Records, Regression
-from ..data.signals import autoregression, convolve, past
+from ..data.signals import autoregression, convolve, most_taps, past
 from ..likelihood import Posterior
 from .candidates import Candidate
 from .solution import Solution
 from .solving import Regulariser
 
 _MOST_ROUNDS = 8
-_MOST_ENTRIES = 2e7  # in the table of a signal's past
-
-
-def _most_taps(signals: list[Array], limit: int, samples_each: int) -> int:
-    lengths = [len(signal) for signal in signals]
-    affordable = max(int(_MOST_ENTRIES / sum(lengths)), 2)
-    return min(limit, sum(lengths) // samples_each, int(np.median(lengths)) // 4, affordable)
-
-
-def colour(solution: Solution) -> float:
-    """The share of the residual's variance that its own past predicts; zero if that is chance.
-
-    The evidence must beat Schwarz's criterion by four, which white noise seldom does.
-    """
-    residuals = [residual[: 1 << 15] for residual in solution.residuals]
-    count = sum(map(len, residuals))
-    if solution.noise_var < 1e-12:  # what is left is rounding, or the end of the response
-        return 0.0
-    most = _most_taps(residuals, 12, 10)
-    taps, gain = autoregression(residuals, most, math.log(count), solution.data.trend)
-    share = -math.expm1(-(gain + (len(taps) - 1) * math.log(count)) / count)
-    return share if gain > 4 and share > 0.003 else 0.0
 
 
 def filtered(solver: Regulariser, white: Solution) -> Solution:
@@ -57,22 +35,22 @@ def filtered(solver: Regulariser, white: Solution) -> Solution:
     solution, price, anew = white, math.log(max(base.count, 8)), True
     for _ in range(_MOST_ROUNDS):
         means = solution.means
-        noise = base.residuals(dict(enumerate(means)))
-        most = _most_taps(noise, 30, 10)
+        noise = base.residuals(means)
+        most = most_taps(noise, 30, 10)
         taps = autoregression(noise, most, price, base.trend)[0]
         data = whitened(base, taps if len(taps) > 1 else np.array([1.0, 0.0]), noise)
-        before = np.concatenate(data.residuals(dict(enumerate(means))))
+        before = np.concatenate(data.residuals(means))
         # The same priors, relative to the new noise; the search may also start afresh.
         shift = math.log(solution.noise_var * data.count / max(float(before @ before), 1e-18))
         start = [setting._replace(log_rho=setting.log_rho + shift) for setting in solution.settings]
         found = [solver.solve(candidate, data, one, rough=True) for one in [start] + [None] * anew]
         solution, anew = min(found, key=lambda one: one.nll), False
-        after = np.concatenate(solution.innovations())
+        after = np.concatenate(solution.innovations)
         if np.sum((after - before) ** 2) < solution.noise_var:  # under one standard deviation
             if price == 2 or len(autoregression(noise, most, 2, base.trend)[0]) <= len(taps):
                 break
             price, anew = 2, True
-    change = data.nuisance_weights(dict(enumerate(solution.means)))
+    change = data.nuisance_weights(solution.means)
     taps = np.pad(taps, (0, len(change) + 1 - len(taps))) - np.append(0.0, change)
     return replace(solution, data=base, taps=taps)
 
@@ -89,9 +67,7 @@ def whitened(base: Regression, taps: Array, noise: list[Array]) -> Regression:
 
 def predictor(solver: Regulariser, records: Records, asked: Candidate) -> Solution | None:
     """Fit the predictor, if there are samples enough. Its response has the length asked."""
-    most = _most_taps(
-        records.outputs, min(100, 600 // (records.width + 1)), 4 * (records.width + 1)
-    )
+    most = most_taps(records.outputs, min(100, 600 // (records.width + 1)), 4 * (records.width + 1))
     if most < 1 or max(map(len, records.outputs)) < 2 * (most + max(asked.delays)):
         return None
     order = _order(records, asked.delays, most)
@@ -110,18 +86,17 @@ def predictor(solver: Regulariser, records: Records, asked: Candidate) -> Soluti
     data = Regression(short.windows, short.signals, length, short.reach, records.trend, earlier)
     solution = solver.solve(replace(asked, noise="predictor"), data)
     assert solution.posterior is not None
-    taps = np.append(1.0, -data.nuisance_weights(dict(enumerate(solution.means))))
+    taps = np.append(1.0, -data.nuisance_weights(solution.means))
     responses = partial(_responses, longest)
     means = responses(solution.posterior)
     # The outputs are scored, and the operating point is found, once the unknown past has faded.
     faded = 0 if rests else min(longest, min(map(len, outputs)) // 4)
     candidate = Candidate(longest, asked.delays, initial, faded, "predictor")
-    whole = records.regression(longest, asked.delays, skip=faded, past="rest" if rests else "mean")
     roots = _linearised(data, solution.roots(), taps, means)
     return replace(
         solution,
         candidate=candidate,
-        data=whole,
+        data=candidate.regression(records),
         means=means,
         roots=roots.copy,
         band_roots=roots.copy,
@@ -140,11 +115,9 @@ def _order(records: Records, delays: tuple[int, ...], most: int) -> int:
         input_unit=np.append(records.input_unit, records.output_unit),
     )
     data = both.regression(most, (*delays, 1), skip=most + max(max(delays), 1) - 1)
-    blocks, size = range(data.blocks), data.blocks * most
-    sums = np.empty((size + 1, size + 1))  # lag by lag, so that each order is a leading block
-    for i in blocks:
-        for j in blocks:
-            sums[i : size : data.blocks, j : size : data.blocks] = data.gram(i, j, most, most)
+    size = data.blocks * most
+    by_lag = np.arange(size).reshape(-1, most).T.ravel()  # so that each order is a leading block
+    sums = np.pad(data.joint_gram(most)[np.ix_(by_lag, by_lag)], (0, 1))
     sums[-1] = sums[:, -1] = np.append(data.cross.T, data.energy)
     factor = linalg.cholesky(sums + 1e-11 * max(*data.powers, 1) * np.eye(size + 1), lower=True)
     counts = data.blocks * np.arange(1, most + 1)
@@ -169,7 +142,7 @@ def _divided(values: Array, taps: Array, length: int) -> Array:
 def _responses(length: int, posterior: Posterior) -> list[Array]:
     assert isinstance(posterior.data, Regression)
     numerators = posterior.means()
-    taps = np.append(1.0, -posterior.data.nuisance_weights(dict(enumerate(numerators))))
+    taps = np.append(1.0, -posterior.data.nuisance_weights(numerators))
     return [_divided(b, taps, length) for b in numerators]
 
 
@@ -191,12 +164,12 @@ def _linearised(
 
 def shortened(solution: Solution, records: Records, length: int) -> Solution:
     """A predictor's solution, with its response followed for `length` lags only."""
-    old, roots = solution.candidate, [root[:length].copy() for root in solution.roots()]
-    past = "rest" if old.initial in ("rest", "zero") else "mean"
+    candidate = replace(solution.candidate, length=length)
+    roots = [root[:length].copy() for root in solution.roots()]
     return replace(
         solution,
-        candidate=replace(old, length=length),
-        data=records.regression(length, old.delays, skip=old.skip, past=past),
+        candidate=candidate,
+        data=candidate.regression(records),
         means=[g[:length] for g in solution.means],
         roots=roots.copy,
         band_roots=roots.copy,

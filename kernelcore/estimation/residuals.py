@@ -23,7 +23,7 @@ class Correlations:
     """
 
     def __init__(self, records: Records, solution: Solution) -> None:
-        self._errors = errors = [e[-_ENOUGH:] for e in solution.innovations()]
+        self._errors = errors = [e[-_ENOUGH:] for e in solution.innovations]
         by_length = sorted(range(len(records.moves)), key=lambda r: -len(records.moves[r]))
         self.count, self.most = sum(map(len, errors)), max(max(map(len, errors)) // 2, NEAR)
         self._signals = []  # per record: the whitened inputs, and then the errors

@@ -36,13 +36,14 @@ class Selection:
     solver: Regulariser
     asked: Candidate
     _solved: dict[Candidate, Solution] = field(default_factory=dict)
+    _loops: dict[Candidate, bool] = field(default_factory=dict)
 
     def select(self) -> Selected:
         """Find the length, solve the candidates of that length, and pick one."""
         white = self._white(self.asked.length) if self.asked.length else self._open_length()
         if self.asked.noise == "white":
             return Selected(white, "as asked")
-        share = noise.colour(white)
+        share = white.colour
         if not share and self.asked.noise == "auto":
             pole = self._lingering(white) if still_alive(white) else None
             return Selected(white, "the residual does not depend on its own past", pole)
@@ -72,13 +73,11 @@ class Selection:
 
     def _judge(self, trial: Solution) -> Solution:
         """The solution that shows where the response ends. A white one soaks up colour."""
-        return (
-            self._filtered(trial) if noise.colour(trial) and not self._lingering(trial) else trial
-        )
+        return self._filtered(trial) if trial.colour and not self._lingering(trial) else trial
 
     def _longer(self, trial: Solution, most: int) -> int:
         """The length of a second trial, if the response outlasts the first or none was found."""
-        judge, share = self._judge(trial), noise.colour(trial)
+        judge, share = self._judge(trial), trial.colour
         if explains_little(judge):
             return most if share < _STRONG else 0
         if not still_alive(judge):
@@ -94,7 +93,7 @@ class Selection:
 
     def _strongly_coloured(self, trial: Solution) -> bool:
         """A response that is cut short colours the residual too, but not the predictor's."""
-        return noise.colour(trial) > _STRONG and noise.colour(self._predictor or trial) > _STRONG
+        return trial.colour > _STRONG and (self._predictor or trial).colour > _STRONG
 
     def _trial(self, length: int) -> Solution:
         """A white solution that is tuned roughly, and has no transient unless one was asked for."""
@@ -127,7 +126,10 @@ class Selection:
         return noise.shortened(found, self.records, useful_length(found))
 
     def _looped(self, white: Solution) -> bool:
-        return Correlations(self.records, self._filtered(white)).tied_to_noise(self.asked.delays)
+        if white.candidate not in self._loops:
+            found = Correlations(self.records, self._filtered(white))
+            self._loops[white.candidate] = found.tied_to_noise(self.asked.delays)
+        return self._loops[white.candidate]
 
     def _trusted(self, white: Solution) -> Solution | None:
         """The predictor, unless it is in a loop and predicts no better than the filtered model.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import Array
 from ..data import Regression
+from ..data.signals import autoregression, most_taps
 from ..likelihood import Posterior
 from ..tuning.objective import Setting
 from .candidates import Candidate
@@ -27,8 +28,6 @@ class Solution:
     band_roots: Callable[[], list[Array]]
     """As `roots`, widened for the tuning. It can be pickled, and holds no samples."""
     noise_var: float
-    innovations: Callable[[], list[Array]]
-    """The errors of one-step prediction, up to the end of each record that was used."""
     nll: float = math.nan
     posterior: Posterior | None = None
     settings: list[Setting] = field(default_factory=list)
@@ -45,10 +44,39 @@ class Solution:
         """The number of inputs."""
         return len(self.candidate.delays)
 
+    @property
+    def fitted(self) -> Regression:
+        """The regression that was solved, whose noise is white."""
+        data = self.data if self.posterior is None else self.posterior.data
+        assert isinstance(data, Regression)
+        return data
+
     @cached_property
     def residuals(self) -> list[Array]:
         """The errors of simulation."""
-        return self.data.residuals(dict(enumerate(self.means)))
+        return self.data.residuals(self.means)
+
+    @property
+    def innovations(self) -> list[Array]:
+        """The errors of one-step prediction, up to the end of each record that was used."""
+        if self.posterior is None or self.fitted is self.data:
+            return self.residuals
+        return self.fitted.residuals(self.posterior.means())
+
+    @cached_property
+    def colour(self) -> float:
+        """The share of the residual's variance that its own past predicts; zero if that is chance.
+
+        The evidence must beat Schwarz's criterion by four, which white noise seldom does.
+        """
+        residuals = [residual[: 1 << 15] for residual in self.residuals]
+        count = sum(map(len, residuals))
+        if self.noise_var < 1e-12:  # what is left is rounding, or the end of the response
+            return 0.0
+        most = most_taps(residuals, 12, 10)
+        taps, gain = autoregression(residuals, most, math.log(count), self.data.trend)
+        share = -math.expm1(-(gain + (len(taps) - 1) * math.log(count)) / count)
+        return share if gain > 4 and share > 0.003 else 0.0
 
     @cached_property
     def estimate(self) -> tuple[Array, Array, list[float]]:

@@ -65,7 +65,6 @@ class Regulariser:
             roots=posterior.roots,
             band_roots=partial(widened_roots, digest, point.settings, len(self.families)),
             noise_var=noise,
-            innovations=partial(data.residuals, dict(enumerate(means))),
             nll=posterior.nll(noise),
             posterior=posterior,
             settings=point.settings,
@@ -82,20 +81,9 @@ def _share_a_prior(
     Tuning alone would credit one of them with everything, and be sure of it.
     """
     lags = min(5, problem.data.length)
-    blocks = range(width)
-    gram = np.block(
-        [
-            [
-                problem.data.gram(max(i, j), min(i, j), lags, lags)
-                if i >= j
-                else problem.data.gram(j, i, lags, lags).T
-                for j in blocks
-            ]
-            for i in blocks
-        ]
-    )
+    gram = problem.data.joint_gram(lags)[: width * lags, : width * lags]
     group = []
-    for i in blocks:  # those that the other inputs predict, from the neighbouring lags
+    for i in range(width):  # those that the other inputs predict, from the neighbouring lags
         own, others = i * lags + lags // 2, np.repeat(np.arange(width) != i, lags)
         weights = linalg.lstsq(gram[others][:, others], gram[others, own], cond=1e-12)[0]
         if weights @ gram[others, own] > 0.98 * gram[own, own]:
@@ -132,6 +120,4 @@ def solve_least_squares(records: Records, candidate: Candidate) -> Solution:
     residual = triangle[:, -1] - triangle[:, :-1] @ g
     noise = max(float(residual @ residual) / (data.count - rank), NOISE_FLOOR)
     means, roots = np.split(g, data.blocks), partial(np.split, root, data.blocks)
-    return Solution(
-        candidate, data, means, roots, roots, noise, partial(data.residuals, dict(enumerate(means)))
-    )
+    return Solution(candidate, data, means, roots, roots, noise)

@@ -24,8 +24,8 @@ def rescan(
 
     A long response is scanned as `WHOLE` stairs, on a `wave` of a given angle and phase.
     """
-    data, means = problem.data, dict(enumerate(point.posterior.means()))
-    del means[block]
+    data, means = problem.data, point.posterior.means()
+    means[block] = np.zeros(1)
     residuals, length = data.residuals(means), min(length, data.lengths[block], _WIDEST)
     energy = sum(float(residual @ residual) for residual in residuals)
     stairs = Stairs(length, math.ceil(length / WHOLE), *wave * (length > WHOLE))
@@ -47,7 +47,7 @@ def missed(problem: Problem[Regression], point: Point, block: int) -> list[tuple
     redundancy = 2 * float(np.sum((auto / auto[0]) ** 2)) - 1 if auto[0] > 0 else math.inf
     if redundancy > _SLOW_INPUT:
         return rescan(problem, point, block, stop)
-    residuals = data.residuals(dict(enumerate(point.posterior.means())))
+    residuals = data.residuals(point.posterior.means())
     scores = data.correlate(residuals)[block] / math.sqrt(point.noise_var * auto[0])
     while stop > SHORT // 2:
         start = 2 * stop // 3
