@@ -3,6 +3,7 @@
 import io
 import pickle
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -144,9 +145,11 @@ def test_a_lightly_damped_plant_gets_the_predictor():
     plant = [0, 0.1], [1, -1.99 * np.cos(0.7), 0.995**2]
     y = signal.lfilter(*plant, U + 0.01 * E)
     result = kc.fit(U[200:700], y[200:700])
-    assert result.noise.form == "predictor"
+    assert result.noise.form == "predictor" and result.converged
     assert distance(result.g, signal.lfilter(*plant, np.eye(len(result.g) + 1)[0])[1:]) < 0.05
-    assert kc.fit(U[200:700], y[200:700], kc.DI(beta=0.99)).noise.form != "predictor"
+    # Without the predictor the model is far too short, and may say that it did not settle.
+    with warnings.catch_warnings(action="ignore", category=kc.ConvergenceWarning):
+        assert kc.fit(U[200:700], y[200:700], kc.DI(beta=0.99)).noise.form != "predictor"
 
 
 def test_a_closed_loop_with_excitation_gives_no_bias():
@@ -202,3 +205,11 @@ def test_a_long_fit_shows_progress_on_a_terminal_alone(monkeypatch, terminal):
     monkeypatch.setattr(progress, "PATIENCE", -1)
     kc.fit(U, Y, "TC", 40)
     assert ("evaluations" in stream.getvalue()) == terminal
+
+
+def test_a_noise_model_that_has_not_settled_warns(monkeypatch):
+    u, y, _ = coloured.draw(generator(0, 0), "random walk", "slow")
+    assert kc.fit(u, y, length=50).converged
+    monkeypatch.setattr("kernelcore.estimation.noise._MOST_ROUNDS", 1)
+    with pytest.warns(kc.ConvergenceWarning, match="did not settle"):
+        assert not kc.fit(u, y, length=50).converged

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kernelcore as kc
@@ -15,11 +16,12 @@ from benchmarks import slow_inputs
 from benchmarks.brute_force import Grid
 from benchmarks.optimum import excess, plant_excess
 from kernelcore import studies
-from kernelcore.data import Regression
+from kernelcore.data import Records, Regression
 from kernelcore.studies.paper import PaperAlgorithm
 from kernelcore.threads import one_thread, threads_for
 from kernelcore.tuning import descent
-from kernelcore.tuning.objective import Local, Point
+from kernelcore.tuning.families import family
+from kernelcore.tuning.objective import Local, Objective, Point, Problem, Setting
 
 from .twins import distance, record, response, simulate
 
@@ -221,7 +223,7 @@ def test_a_rejected_step_teaches_the_curvature():
 
     class Parabola:
         start, strides, provisional = np.array([0.05]), np.ones(1), False
-        lower, upper = np.array([-9.0]), np.array([9.0])
+        lower, upper, branches = np.array([-9.0]), np.array([9.0]), (None,)
 
         def __call__(self, x):
             tried.append(float(x[0]))
@@ -232,3 +234,15 @@ def test_a_rejected_step_teaches_the_curvature():
 
     assert descent.newton(Parabola(), 1e-9, np.inf, lambda point: False).converged
     assert tried == pytest.approx([0.05, -0.45, 0.0], abs=1e-6)  # the step has a ridge of 1e-9
+
+
+def test_several_weak_inputs_do_not_stall_the_search():
+    """Slow noise that is taken for white leaves each input's decay in a long, flat valley."""
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        u = 1.0 * (rng.integers(24, size=(800, 1)) == np.arange(8))
+        y = signal.lfilter([1], [1, -0.9], rng.standard_normal(800) + 0.3 * u.sum(axis=1))
+        data = Records.read(u, y, 1).regression(20, 0)
+        problem = Problem(data, [family("GC")] * 8, [None] * 8, None)
+        objective = Objective(problem, [Setting(family("GC")[1], -4.0, (2.0, 0.5))] * 8, 20)
+        assert descent.newton(objective, 1e-5, np.inf, lambda point: False).converged

@@ -117,7 +117,7 @@ def slack(result):
     A likelihood within eps of its minimum leaves the hyperparameters within sqrt(eps) standard
     errors of the best, and the bands include what one standard error does to the estimate.
     """
-    return 2 * np.sqrt(accuracy(len(result.g)))
+    return 2 * np.sqrt(accuracy(result.g.size))
 
 
 def assert_same_estimate(found, expected, gain=1.0):

@@ -112,6 +112,9 @@ def fit(
             fault = ConvergenceWarning(
                 "the search for the hyperparameters did not converge; try another kernel, or hold "
                 "noise_var"
+                if solution.candidate.noise == "white"
+                else "the estimate did not settle together with its noise model; try a larger "
+                "length, and compare it with that of noise='white'"
             )
         if fault is not None:
             output = (

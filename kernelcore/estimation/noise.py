@@ -23,6 +23,7 @@ from .solution import Solution
 from .solving import Regulariser
 
 _MOST_ROUNDS = 8
+_UNSETTLED = 5.0  # standard deviations by which the last round may still move the estimate
 
 
 def filtered(solver: Regulariser, white: Solution) -> Solution:
@@ -46,13 +47,15 @@ def filtered(solver: Regulariser, white: Solution) -> Solution:
         found = [solver.solve(candidate, data, one, rough=True) for one in [start] + [None] * anew]
         solution, anew = min(found, key=lambda one: one.nll), False
         after = np.concatenate(solution.innovations)
-        if np.sum((after - before) ** 2) < solution.noise_var:  # under one standard deviation
+        moved = math.sqrt(np.sum((after - before) ** 2) / solution.noise_var)
+        if moved < 1:
             if price == 2 or len(autoregression(noise, most, 2, base.trend)[0]) <= len(taps):
                 break
             price, anew = 2, True
     change = data.nuisance_weights(solution.means)
     taps = np.pad(taps, (0, len(change) + 1 - len(taps))) - np.append(0.0, change)
-    return replace(solution, data=base, taps=taps)
+    settled = solution.converged and moved < _UNSETTLED
+    return replace(solution, data=base, taps=taps, converged=settled)
 
 
 def whitened(base: Regression, taps: Array, noise: list[Array]) -> Regression:

@@ -44,9 +44,11 @@ def newton(
         return Outcome(point, True)
     local, values = objective.derivatives(point), [point.value]
     secants: list[tuple[Array, Array]] = []
+    # With several responses, a weak one would swing to and fro until all its curvature is known.
+    memory = 3 if len(objective.branches) == 1 else 2 * len(x)
     for _ in range(MAX_STEPS):
         gradient, hessian = local[:2]
-        for pair in secants[-3:]:
+        for pair in secants[-memory:]:
             hessian = _match_secant(hessian, *pair)
         reach = radius * objective.strides
         low, high = np.maximum(objective.lower - x, -reach), np.minimum(objective.upper - x, reach)

@@ -11,8 +11,9 @@ from .objective import Objective, Point, Problem, Setting
 from .scan import Stairs, scan
 from .starts import SHORT, WHOLE, missed, rescan
 
-# Tolerances on the likelihood: for a short model, for a long one, and for a rough answer.
+# Tolerances on the likelihood: for a small model, for a large one, and for a rough answer.
 _FINE, _COARSE, _ROUGH = 1e-5, 1e-3, 0.1
+_SMALL = 256  # coefficients
 _ON_THE_WAY = 1.0  # for a long cut model, whose minimum the next length will move by far more
 # The signal-to-noise ratios under which directions are left out: of a cut model, and of the whole.
 _FAINT_CUT, _FAINT = 0.2, 0.01
@@ -20,13 +21,13 @@ _MARGIN = 8.0  # a minimum this far above the best is given up
 _MOST_STARTS = 4
 
 
-def accuracy(length: int) -> float:
-    """How far above its minimum the search may leave the likelihood of a model this long.
+def accuracy(size: int) -> float:
+    """How far above its minimum the search may leave the likelihood of `size` coefficients.
 
     A descent stops when the gain in sight is a fraction of this. In a short model that estimate
     can be poor, because the data leave some directions flat.
     """
-    return 10 * (_FINE if length <= 256 else _COARSE)
+    return 10 * (_FINE if size <= _SMALL else _COARSE)
 
 
 def search(
@@ -95,9 +96,9 @@ def _descend(
     final = limit == problem.data.length
     least = min((outcome.point.value for outcome in outcomes), default=math.inf)
     if final:
-        tolerance = max(_FINE if limit <= 256 else _COARSE, problem.rough * _ROUGH / 5)
+        tolerance = max(accuracy(len(start) * limit) / 10, problem.rough * _ROUGH / 5)
     else:
-        tolerance = _ROUGH if limit <= 256 else _ON_THE_WAY
+        tolerance = _ROUGH if limit <= _SMALL else _ON_THE_WAY
     hopeless = least + (0.5 if final else _MARGIN)
 
     def known(point: Point) -> bool:
