@@ -121,7 +121,7 @@ def profile() -> Iterator[Row]:
         return result
 
     routines = [("LAPACK", lapack, n) for n in ("dpotrf", "dtrtri", "dlauum", "dsytrd", "dtpqrt")]
-    routines += [("BLAS", blas, n) for n in ("dgemm", "dtrsv", "dtrsm")] + [
+    routines += [("BLAS", blas, n) for n in ("dgemm", "dtrsv", "dtrsm", "dtrmm")] + [
         ("BLAS", factor, "dgemm")
     ]
     cases = [
