@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from ..checks import Array
-from .shaping import Filter, flush, toeplitz
+from .shaping import Filter, flush, toeplitz_view
 
 _BLOCK = 32  # lags filtered by one matrix product
 _WORTHWHILE = 0.8  # thinning that leaves more of the columns than this saves no time
@@ -42,7 +42,9 @@ class Factor:
     def _from_inputs(self, size: int) -> Array:
         _, b, h = self.shaping.realisation
         orbit = flush(self.shaping.orbit(h, size + 1))
-        return np.concatenate([toeplitz(orbit[:size].dot(b), upper=True), orbit[:0:-1]], axis=1)
+        return np.concatenate(
+            [toeplitz_view(orbit[:size].dot(b), upper=True), orbit[:0:-1]], axis=1
+        )
 
     def _from_state(self, size: int) -> Array:
         a, b, _ = self.shaping.realisation
@@ -89,7 +91,7 @@ class Factor:
 
     def shifts(self, row: Array) -> Array:
         """The symmetric Toeplitz matrix with this first row, gathered on both sides."""
-        return toeplitz(row)
+        return toeplitz_view(row)
 
     def shares(self) -> Array:
         """How much of each innovation's variance the columns keep."""
@@ -150,12 +152,12 @@ class Thinned(Factor):
     def shifts(self, row: Array) -> Array:
         n, head = self.length, len(self._first)
         # Every block of rows is a window on the middle rows of a matrix twice as wide.
-        strip = self._axes.T @ toeplitz(np.pad(row, (0, n)))[n : n + _BLOCK].copy()
+        strip = self._axes.T @ toeplitz_view(np.pad(row, (0, n)))[n : n + _BLOCK].copy()
         windows = [
             strip[: basis.shape[1], n - lags.start : 2 * n - lags.start]
             for lags, _, basis in self._blocks[1:-1]
         ]
-        return self.gather(np.concatenate([toeplitz(row)[:head], *windows]).T)
+        return self.gather(np.concatenate([toeplitz_view(row)[:head], *windows]).T)
 
     def shares(self) -> Array:
         return np.concatenate([np.einsum("ij,ij->i", q, q) for _, _, q in self._blocks[:-1]])

@@ -34,7 +34,7 @@ def identity(size: int) -> Array:
     return matrix
 
 
-def toeplitz(row: Array, *, upper: bool = False) -> Array:
+def toeplitz_view(row: Array, *, upper: bool = False) -> Array:
     """A view of the symmetric, or `upper` triangular, Toeplitz matrix with this first row."""
     size = len(row)
     padded = np.zeros(2 * size)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks as check
 from ..checks import Array
 from .base import Kernel
-from .shaping import Filter, Slope, toeplitz
+from .shaping import Filter, Slope, toeplitz_view
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +73,8 @@ class SS(Kernel):
         length = check.dense_length(length)
         variances, gains = self._innovations(length)
         logs = np.arange(length) * math.log(self.gamma)
-        factor = toeplitz(-np.exp(logs / 2) * np.expm1(logs), upper=True) * gains[::-1]
-        factor += toeplitz(np.exp(1.5 * logs), upper=True)
+        factor = toeplitz_view(-np.exp(logs / 2) * np.expm1(logs), upper=True) * gains[::-1]
+        factor += toeplitz_view(np.exp(1.5 * logs), upper=True)
         factor *= np.sqrt(variances[::-1])
         factor *= self.shaping.envelope(length)[:, None]
         return factor
