@@ -5,7 +5,7 @@ from itertools import repeat
 
 from ..data import Regression
 from ..likelihood import Method
-from ..likelihood.fast import SLACK
+from ..likelihood.fast import SLACK, lags_to_keep
 from .descent import Outcome, newton, quasi_newton
 from .objective import Objective, Point, Problem, Setting
 from .scan import CoarseResponse, scan
@@ -55,13 +55,17 @@ def search(
 
 
 def _lengthen(problem: Problem[Regression], outcomes: list[Outcome]) -> list[Outcome]:
-    """Follow the short model's minima to the full length, and look for those that it missed."""
+    """Follow the short model's minima to the full length, and look for those that it missed.
+
+    A length on the way is worth a descent only if it cuts off lags that matter.
+    """
     limit, length = SHORT, problem.data.length
     while limit < length:
-        limit = 4 * limit if 6 * limit <= length else length
-        starts_here, outcomes = [o.point.settings for o in _rivals(outcomes)], []
-        for settings in starts_here:
-            _descend(problem, settings, limit, outcomes)
+        points, outcomes = [o.point for o in _rivals(outcomes)], []
+        needed = max(max(lags_to_keep(problem.data, p.posterior.priors, SLACK)) for p in points)
+        limit = 4 * limit if 4 * limit < needed and 6 * limit <= length else length
+        for point in points:
+            _descend(problem, point.settings, limit, outcomes)
     for block in range(problem.data.blocks):
         _follow(problem, missed(problem, _best(outcomes).point, block), block, length, outcomes)
     for block, setting in enumerate(_best(outcomes).point.settings):
