@@ -62,7 +62,7 @@ class Digest(Moments):
         self.count, self.energy, self.powers = source.count, source.energy, source.powers
         self.cross, self.norms = source.cross[:, : self.length].copy(), source.norms
         self._grams = {
-            (i, j): source.gram(i, j, kept[i], kept[j]).copy()
+            (i, j): np.ascontiguousarray(source.gram(i, j, kept[i], kept[j]))
             for i in range(self.blocks)
             for j in range(i + 1)
         }

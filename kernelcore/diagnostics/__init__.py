@@ -6,14 +6,11 @@ None changes the data or the estimate. Each takes the `Case`, and returns what i
 from collections.abc import Callable
 
 from .. import errors
-from ..checks import Array
-from ..data import Records
-from ..result import Result
 from . import response, samples, timing
 from .case import Case, Fault
 from .response import still_alive, tail_stands_out
 
-__all__ = ["diagnose", "still_alive", "tail_stands_out"]
+__all__ = ["Case", "diagnose", "still_alive", "tail_stands_out"]
 
 Check = tuple[type[errors.KernelcoreWarning], Callable[[Case], str | Fault | None]]
 
@@ -38,12 +35,9 @@ _OF_THE_MODEL: list[Check] = [
 ]
 
 
-def diagnose(
-    result: Result, records: Records, delays: tuple[int, ...], residuals: list[Array]
-) -> errors.KernelcoreWarning | None:
+def diagnose(case: Case) -> errors.KernelcoreWarning | None:
     """The warning that explains most. The paper's model is for simulated data, which are clean."""
-    case = Case(result, records, delays, residuals)
-    for kind, check in (_OF_THE_DATA + _OF_THE_MODEL) if records.trend else _OF_THE_MODEL:
+    for kind, check in (_OF_THE_DATA + _OF_THE_MODEL) if case.records.trend else _OF_THE_MODEL:
         if isinstance(found := check(case), Fault):
             warning = kind(found.message)
             warning.samples = found.samples if len(found.samples) > 1 else found.samples[0]

@@ -36,6 +36,8 @@ class Case:
     records: Records
     delays: tuple[int, ...]
     residuals: list[Array]
+    correlations: Correlations
+    """Those of the errors of one-step prediction."""
 
     @cached_property
     def used(self) -> list[int]:
@@ -61,11 +63,6 @@ class Case:
     def unexplained(self) -> float:
         """The residuals' share of the outputs' variance."""
         return energy(self.residuals) / (energy(self.outputs) + 1e-300)
-
-    @cached_property
-    def correlations(self) -> Correlations:
-        """Those of the errors of one-step prediction."""
-        return Correlations(self.records, whitened(self.residuals, self.result.noise.taps))
 
     @property
     def length(self) -> int:

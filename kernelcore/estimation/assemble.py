@@ -23,8 +23,10 @@ _POLE_BIAS = 5.0
 _LIMIT = float(ndtri(0.995))  # deviations that hold 99% of a sound model's correlations
 
 
-def assemble(records: Records, solution: Solution, weights: dict[str, float], asked: str) -> Result:
-    """Build the result of a `solution` that was averaged with these `weights`."""
+def assemble(
+    records: Records, solution: Solution, weights: dict[str, float], asked: str
+) -> tuple[Result, Correlations]:
+    """The result of a `solution` averaged with these `weights`, and how its errors correlate."""
     model, width, posterior = solution.model, records.width, solution.posterior
     gains, first = records.output_unit / records.input_unit, min(model.delays)
     waits = [delay - first for delay in model.delays]
@@ -38,6 +40,7 @@ def assemble(records: Records, solution: Solution, weights: dict[str, float], as
         return values if width > 1 else float(values[0])
 
     noise = _noise(records, solution, weights, asked)
+    found = Correlations(records, whitened(solution.residuals, noise.taps))
     result = Result(
         g=g if width > 1 else g[:, 0],
         std=std if width > 1 else std[:, 0],
@@ -52,7 +55,7 @@ def assemble(records: Records, solution: Solution, weights: dict[str, float], as
         output_level=0.0,
         converged=solution.converged,
         noise=noise,
-        residuals=_residuals(records, whitened(solution.residuals, noise.taps)),
+        residuals=_residuals(found),
         input_names=names(records.layout.inputs),
         output_name=records.output_name,
         dt=records.layout.dt,
@@ -74,7 +77,7 @@ def assemble(records: Records, solution: Solution, weights: dict[str, float], as
             scale=per_input(rhos * solution.noise_var * gains**2),
             nll=solution.nll + 2 * posterior.data.count * math.log(records.output_unit),
         )
-    return _levelled(result, records, solution) if records.trend else result
+    return _levelled(result, records, solution) if records.trend else result, found
 
 
 def _noise(records: Records, solution: Solution, weights: dict[str, float], asked: str) -> Noise:
@@ -96,8 +99,7 @@ def _noise(records: Records, solution: Solution, weights: dict[str, float], aske
     return Noise(form, reason, taps, variance * unit, weights=weights)
 
 
-def _residuals(records: Records, innovations: list[Array]) -> Residuals:
-    found = Correlations(records, innovations)
+def _residuals(found: Correlations) -> Residuals:
     root, auto = math.sqrt(found.count), np.concatenate([found.auto[:0:-1], found.auto])
     cross = found.at(-NEAR, NEAR).T / root
     return Residuals(np.arange(-NEAR, NEAR + 1), auto, cross, _LIMIT / root)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .. import checks as check
 from ..data import Records, read_data
-from ..diagnostics import diagnose
+from ..diagnostics import Case, diagnose
 from ..errors import warn
 from ..kernels import Kernel
 from ..likelihood import MethodName, warn_of_rounding
@@ -112,9 +112,11 @@ def regularised(outputs: list[Records], j: int, request: Request, solver: Regula
         forms = solve_forms(records, request, solver, lags)
         weights = weigh(records, forms)
         solution = average(records, forms, weights)
-        result = assemble(records, solution, weights, request.noise)
+        result, correlations = assemble(records, solution, weights, request.noise)
         if solver.tunes and not request.warned:
-            fault = diagnose(result, records, request.delays, solution.residuals)
+            fault = diagnose(
+                Case(result, records, request.delays, solution.residuals, correlations)
+            )
     if fault is not None:
         fault.output = j
         if records.output_name:
@@ -152,4 +154,4 @@ def unregularised(records: Records, request: Request, length: int) -> Result:
     with one_thread():
         models = starts(records, request, length, 0)
         solution = pick_start([solve_least_squares(records, model) for model in models])
-        return assemble(records, solution, {"white": 1.0}, "white")
+        return assemble(records, solution, {"white": 1.0}, "white")[0]

@@ -93,7 +93,7 @@ class Regulariser:
 
 
 def _roots(posterior: Posterior, noise_var: float) -> list[Array]:
-    return [math.sqrt(noise_var) * root for root in posterior.roots()]
+    return [np.multiply(root, math.sqrt(noise_var), out=root) for root in posterior.roots()]
 
 
 def _share_a_prior(problem: Problem[Regression], point: Point, group: list[int]) -> Point:

@@ -82,7 +82,7 @@ def _inverted(lower: Array) -> Array:
     """Invert a lower triangle by halves; OpenBLAS's own routine is slow at middling sizes."""
     if not 128 < len(lower) < 1500:
         return np.asarray(lapack.dtrtri(lower, lower=1)[0])
-    out = np.zeros_like(lower, order="F")
+    out = np.zeros(lower.shape, order="F")
     top, bottom = slice(len(lower) // 2), slice(len(lower) // 2, None)
     out[top, top] = first = _inverted(lower[top, top])
     out[bottom, bottom] = second = _inverted(lower[bottom, bottom])

@@ -61,7 +61,7 @@ class Posterior(ABC):
 
     @abstractmethod
     def roots(self) -> list[Array]:
-        """For each response, ``C`` such that ``noise_var C C'`` is the covariance of `means`."""
+        """Per response, a new ``C`` such that ``noise_var C C'`` is the covariance of `means`."""
 
     @abstractmethod
     def rounding(self) -> float:
