@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from scipy.linalg.blas import dgemm
 
 from ..checks import Array
 from .moments import Moments, absorb
-from .signals import convolve, unbroken
+from .signals import convolve, lagged, unbroken
 from .unknowns import Unknowns
 
 _CHUNK = 1 << 15  # rows per FFT, so that the cost is linear in the number of samples
@@ -144,18 +144,17 @@ class Regression(Moments):
         for window, own in zip(self.windows, self.unknowns, strict=True):
             if not (few or own.missing.any()):
                 continue
-            lagged = self._lagged(window)
-            left, right = lagged[i, :, :rows], lagged[j, :, :columns]
+            left, right = (lagged(window[k], self.length) for k in (i, j))
             times = np.flatnonzero(own.used if few else ~own.used)
             for part in np.split(times, range(most, len(times), most)):
-                first = left[part]
-                gram += (1 if few else -1) * (first.T @ (first if same else right[part]))
-            others = own.loadings(right, most)
-            for first in own.loadings(left, most):
+                first = left[part, :rows]
+                gram += (1 if few else -1) * (first.T @ (first if same else right[part, :columns]))
+            others = own.loadings(window[j, self.length - columns :], most)
+            for first in own.loadings(window[i, self.length - rows :], most):
                 gram -= first.T @ (first if same else next(others))
         trends = np.concatenate([loading[:, [i, j], :size] for loading in self.loadings])
-        gram -= trends[:, 0, :rows].T @ trends[:, 1, :columns]
-        return gram
+        first, second = trends[:, 0, :rows], trends[:, 1, :columns]
+        return np.asarray(dgemm(-1.0, second.T, first, 1.0, gram.T, overwrite_c=1).T)
 
     def _gram_of_all(self, i: int, j: int, size: int) -> Array:
         # A step along a diagonal gains a product at each record's start and loses one at its end.
@@ -163,14 +162,9 @@ class Regression(Moments):
         gram: Array = signed.reshape(-1, size).T @ self._edges[:, :, j, :size].reshape(-1, size)
         products = self._first_pass[0]
         gram[0], gram[:, 0] = products[i, j, :size], products[j, i, :size]
-        for k in range(1, size):
-            gram[k, 1:] += gram[k - 1, :-1]
+        for above, row in zip(gram[:-1, :-1], gram[1:, 1:], strict=True):
+            row += above
         return gram
-
-    def _lagged(self, window: Array) -> Array:
-        """One record's ``A``, indexed [input, row, lag]."""
-        backwards = np.ascontiguousarray(window[:, ::-1])  # so that each row is contiguous
-        return sliding_window_view(backwards, self.length, axis=1)[:, ::-1]
 
     def simulate(self, responses: list[Array]) -> list[Array]:
         """``A g`` for each record, not projected. Lags and inputs that are not given are zero."""
@@ -196,10 +190,10 @@ class Regression(Moments):
         records = zip(self.windows, self.outputs, self.unknowns, self.loadings, strict=True)
         for window, y, own, loadings in records:
             step = len(y) if len(own.holes) else most
-            lagged, units = self._lagged(window), own.units()
+            blocks, units = [lagged(signal, self.length) for signal in window], own.units()
             for start in range(0, len(y), step):
                 rows = slice(start, start + step)
-                table = own.past_holes(np.hstack(list(lagged[:, rows])))
+                table = own.past_holes(np.hstack([block[rows] for block in blocks]))
                 table -= units[rows] @ loadings.reshape(len(loadings), len(unused))
                 table[:, unused] = 0.0
                 yield np.asfortranarray(np.column_stack([table, y[rows]])[own.used[rows]])

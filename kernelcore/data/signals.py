@@ -78,9 +78,9 @@ def unbroken(signal: Array) -> NDArray[np.intp]:
     return times - np.maximum.accumulate(np.where(np.isnan(signal), times, 0))
 
 
-def past(signal: Array, order: int) -> Array:
-    """A view whose row ``t`` holds the `order` samples before ``order + t``, latest first."""
-    return sliding_window_view(signal[:-1], order)[:, ::-1]
+def lagged(signal: Array, count: int) -> Array:
+    """A read-only table whose row ``t`` holds `count` samples from ``t`` on, latest first."""
+    return sliding_window_view(signal[::-1].copy(), count)[::-1]  # so that each row is contiguous
 
 
 def correlation(first: list[Array], second: list[Array], most: int) -> Array:
@@ -118,7 +118,7 @@ def autoregression(
     for signal in long:
         for start in range(0, len(signal) - most, _CHUNK):
             piece = signal[start : start + _CHUNK + most]
-            table = np.column_stack([past(piece, most), piece[most:]])
+            table = np.column_stack([lagged(piece[:-1], most), piece[most:]])
             if np.isnan(piece).any():
                 table = table[unbroken(piece)[most:] > most]
             sums, count = sums + table.T @ table, count + len(table)

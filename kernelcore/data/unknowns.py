@@ -10,12 +10,29 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
-from scipy.linalg import lapack
+from scipy.linalg.blas import dtrsm
 
 from ..checks import Array
-from .signals import detrended, trends
+from .signals import convolve, detrended, lagged, trends
 
 _RIDGE = 1e-12  # the first rows alone cannot tell apart the unknown outputs that came before them
+_BLOCK = 64  # holes that are substituted by one matrix product
+
+
+def _substitute(band: Array, rows: Array) -> None:
+    """Forward substitution in place, by these columns of a lower band. It reaches past them.
+
+    LAPACK's banded solver takes one right-hand side at a time, which is several times slower.
+    """
+    for at in range(0, band.shape[1], _BLOCK):
+        columns = band[:, at : at + _BLOCK].T
+        count, reach = len(columns), sum(columns.shape) - 1
+        skewed = np.zeros((count, reach + 1))  # read in rows one shorter, each moves a place right
+        skewed[:, : len(band)] = columns
+        dense = skewed.ravel()[: count * reach].reshape(count, reach)
+        own = rows[at : at + count]
+        own[:] = dtrsm(1.0, dense[:, :count], own.T, side=1, overwrite_b=1).T
+        rows[at + count : at + reach] -= dense[:, count:].T @ own
 
 
 class Unknowns:
@@ -59,20 +76,30 @@ class Unknowns:
         weights = linalg.cho_solve_banded((self._factor, True), self._indicators.T @ rows)
         return np.asarray(rows - self._indicators @ weights)
 
-    def loadings(self, table: Array, most: int) -> Iterator[Array]:
-        """``Q' table`` for an orthonormal basis ``Q`` of the indicators, `most` rows at a time."""
-        solved = np.empty((0, table.shape[1]))
+    def loadings(self, signal: Array, most: int) -> Iterator[Array]:
+        """``Q' A`` for an orthonormal basis ``Q`` of the indicators, `most` rows at a time.
+
+        ``A`` holds the lags of `signal`. Its products with an indicator are one row of the lags of
+        the signal after a backward pass of the filter, unless the record's ends cut the indicator.
+        """
+        if not len(self.holes):
+            return
+        size, order = len(self.used), len(self.taps) - 1
+        width = len(signal) - size + 1
+        table = lagged(convolve(np.pad(signal, order), self.taps[::-1]), width)
+        owed = np.zeros((len(self._factor) - 1, width))  # by the last piece to this one
         for start in range(0, len(self.holes), most):
-            part = self._indicators[:, start : start + most]
+            holes = self.holes[start : start + most]
+            products = table[np.pad(holes, (0, len(owed)))]
+            products[len(holes) :] = 0.0
+            cut = np.flatnonzero((holes < order) | (holes >= size))
+            part = self._indicators[:, start + cut]
             rows = np.unique(part.indices)
-            # The substitution goes on from the rows that the last piece ended with.
-            known = solved[max(len(solved) - len(self._factor) + 1, 0) :]
-            band = self._factor[:, start - len(known) : start + most].copy()
-            below, column = np.indices(band.shape)
-            band[below + column < len(known)] = 0.0
-            band[0, : len(known)] = 1.0
-            solved = lapack.dtbtrs(band, np.vstack([known, part[rows].T @ table[rows]]), "L")[0]
-            yield solved[len(known) :]
+            products[cut] = part[rows].T @ lagged(signal, width)[rows]
+            products[: len(owed)] += owed
+            _substitute(self._factor[:, start : start + most], products)
+            owed = products[len(holes) :]
+            yield products[: len(holes)]
 
     @cached_property
     def _indicators(self) -> sparse.csc_array:
