@@ -13,6 +13,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
@@ -21,11 +22,20 @@ from kernelcore.kernels import factor
 from kernelcore.likelihood import Method
 from kernelcore.likelihood.direct import QRPosterior
 from kernelcore.studies import SLOW, SMOOTH, TIMING, generator
-from kernelcore.studies.paper import DenseStackPosterior, PaperAlgorithm
+from kernelcore.studies.paper import PaperAlgorithm
 
 Row = dict[str, Any]
 SEED = 1
 SYSTEMS = {"timing": (TIMING, 9), "slow": (SLOW, 5)}
+
+
+class DenseStackPosterior(QRPosterior):
+    """The algorithm as printed: a general QR routine, blind to the zeros of the two triangles."""
+
+    def _triangularise(self, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+        stack = np.empty((2 * len(top) - 1, len(top)), order="F")
+        stack[: len(top)], stack[len(top) :] = top, bottom[:-1]
+        return np.asarray(linalg.qr(stack, mode="raw", overwrite_a=True, check_finite=False)[1])
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -57,19 +67,19 @@ def against_structured() -> Iterator[Row]:
 
 def against_baseline() -> Iterator[Row]:
     """The algorithm as printed for TC2, and the default for five kernels, on the same data."""
-    for length in (1000, 2000):
-        for systems, (design, count) in SYSTEMS.items():
-            for experiment in range(count):
-                u, y, _ = design.draw(generator(SEED, experiment), length)
-                with threadpool_limits(1):
-                    slow, seconds = timed(partial(_baseline, u, y, length, DenseStackPosterior))
-                    row = {"systems": systems, "length": length, "baseline": seconds}
-                    for name in ("TC2", "GC", "SS", "DC2", "TC6"):
-                        work = partial(kc.fit, u, y, name, length, detrend=False)
-                        result, row[name] = timed(work, 3 if systems == "timing" else 1)
-                        if name == "TC2":
-                            row["excess"] = result.nll - slow.nll
-                yield row | {"evaluations": slow.evaluations}
+    length = 1000
+    for systems, (design, count) in SYSTEMS.items():
+        for experiment in range(count):
+            u, y, _ = design.draw(generator(SEED, experiment), length)
+            with threadpool_limits(1):
+                slow, seconds = timed(partial(_baseline, u, y, length, DenseStackPosterior))
+                row = {"systems": systems, "length": length, "baseline": seconds}
+                for name in ("TC2", "GC", "SS", "DC2", "TC6"):
+                    work = partial(kc.fit, u, y, name, length, detrend=False)
+                    result, row[name] = timed(work, 3 if systems == "timing" else 1)
+                    if name == "TC2":
+                        row["excess"] = result.nll - slow.nll
+            yield row | {"evaluations": slow.evaluations}
 
 
 def small_problems() -> Iterator[Row]:

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import kernelcore as kc
+from benchmarks.speed import DenseStackPosterior
 from kernelcore.data import Records
 from kernelcore.data.signals import convolve
 from kernelcore.likelihood import FastPosterior, Prior
 from kernelcore.likelihood.direct import DensePosterior, QRPosterior
 from kernelcore.likelihood.fast import SLACK, TRUNCATION, lags_needed, lags_to_keep
 from kernelcore.studies import NARROW_BAND, generator
-from kernelcore.studies.paper import DenseStackPosterior
 from kernelcore.tuning.families import family
 from kernelcore.tuning.objective import Objective, Problem, Setting
 from kernelcore.tuning.scan import CoarseResponse, scan

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from scipy import linalg
 from scipy.special import expit
 
 from ..checks import Array
@@ -18,15 +16,6 @@ from ..tuning.families import Bridging, Coordinates, family
 from ..tuning.objective import Objective, Problem, Setting
 
 START_DECAY = 0.9
-
-
-class DenseStackPosterior(QRPosterior):
-    """The algorithm as printed: a general QR routine, blind to the zeros of the two triangles."""
-
-    def _triangularise(self, top: Array, bottom: Array) -> Array:
-        stack = np.empty((2 * len(top) - 1, len(top)), order="F")
-        stack[: len(top)], stack[len(top) :] = top, bottom[:-1]
-        return np.asarray(linalg.qr(stack, mode="raw", overwrite_a=True, check_finite=False)[1])
 
 
 @dataclass(frozen=True)
