@@ -3,7 +3,7 @@ PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 BUILD := .venv/bin/jupyter-book build . -W -n --keep-going
 
-.PHONY: read book test lint pdf dist refresh faults benchmark pins clean
+.PHONY: read book test lint pdf dist refresh faults benchmark records pins clean
 
 read: .venv/ready
 	.venv/bin/python tools/stored_build.py _build/stored
@@ -42,6 +42,9 @@ faults: .venv/ready
 
 benchmark: .venv/ready
 	.venv/bin/python -m benchmarks
+
+records: .venv/ready
+	.venv/bin/python -m tools.record_all
 
 # Needs uv.
 pins:

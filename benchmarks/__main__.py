@@ -10,45 +10,8 @@ from filelock import FileLock
 import kernelcore as kc
 from kernelcore.studies.environment import environment
 
-from . import (
-    alarms,
-    bands,
-    coloured,
-    gaps,
-    optimum,
-    oscillating,
-    overheads,
-    peer,
-    plant_tests,
-    speed,
-    stable_spline,
-    thinning,
-)
+from .parts import PARTS
 
-PARTS = {
-    "structured": speed.against_structured,
-    "baseline": speed.against_baseline,
-    "peer": peer.against_impulseest,
-    "small": speed.small_problems,
-    "scaling": speed.scaling,
-    "thinning": thinning.with_and_without,
-    "profile": speed.profile,
-    "overheads": overheads.of_the_defaults,
-    "many": overheads.records_and_inputs,
-    "oscillating-time": oscillating.time_against_gc,
-    "stable-spline": stable_spline.two_forms,
-    "optimum": optimum.success_rate,
-    "slow-inputs": optimum.with_slow_inputs,
-    "oscillating-optimum": oscillating.success_rate,
-    "bands": bands.coverage,
-    "coloured": coloured.coverage,
-    "plant-tests": plant_tests.by_plant,
-    "long-coloured": overheads.long_and_coloured,
-    "gaps": gaps.coverage,
-    "gaps-time": gaps.time_against_complete,
-    "forecasts": gaps.forecasts,
-    "alarms": alarms.false_alarms,
-}
 RECORD = Path(__file__).resolve().parents[1] / "book" / "results" / "benchmark.json"
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

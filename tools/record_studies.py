@@ -1,6 +1,6 @@
 """Record the experiments behind the book's verdicts: record_studies.py [RECORD ...]
 
-Each record is run resumably, into results files under _build/studies, and is then condensed to a
+Each study is run resumably, into results files in a working folder, and is then condensed to a
 table of fits in book/results, with a row per experiment and a column per kernel.
 """
 
@@ -25,15 +25,17 @@ VARIANTS = {
     "-tuned-printed": {"noise": "tuned", "reading": "printed"},
     "-oc": {"kernels": ["OC", "GC"]},
 }
+RECORDS = {study + variant: (study, variant) for variant in VARIANTS for study in EXTRA}
+NAMES = [*RECORDS, "timing"]
 
 
-def monte_carlo(study: str, variant: str, jobs: int) -> tuple[dict, list[dict]]:
+def monte_carlo(study: str, variant: str, jobs: int, work: Path) -> tuple[dict, list[dict]]:
     """The main reading takes every seed in full, another the first seed, and OC a fifth of each."""
     kernels = ["DC+" if name == "DC" else name for name in studies.STUDIES[study].kernels]
     options = {"kernels": [*kernels, "DC", *([] if variant else EXTRA[study])]} | VARIANTS[variant]
     count, rows = EXPERIMENTS // len(SEEDS) if variant == "-oc" else EXPERIMENTS, []
     for seed in SEEDS if variant in ("", "-oc") else SEEDS[:1]:
-        path = ROOT / "_build" / "studies" / f"{study}{variant}-{seed}.csv"
+        path = work / f"{study}{variant}-{seed}.csv"
         results = studies.run(
             study, experiments=count, seed=seed, jobs=jobs, output=path, **options
         )
@@ -76,16 +78,18 @@ def condense(name: str, options: dict, rows: list[dict]) -> None:
 
 
 if __name__ == "__main__":
-    records = {study + variant: (study, variant) for variant in VARIANTS for study in EXTRA}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("records", nargs="*", help=f"any of {', '.join(records)}, timing")
+    parser.add_argument("records", nargs="*", help=f"any of {', '.join(NAMES)}")
     parser.add_argument("-j", "--jobs", type=int, default=-1, help="default: every core")
+    parser.add_argument(
+        "--work", type=Path, default=ROOT / "_build" / "studies", help="default: _build/studies"
+    )
     given = parser.parse_args()
-    if unknown := set(given.records) - {*records, "timing"}:
+    if unknown := set(given.records) - set(NAMES):
         parser.error(f"unknown record {', '.join(unknown)}; see --help")
-    for name in given.records or [*records, "timing"]:
-        made = (
-            monte_carlo(*records[name], given.jobs) if name in records else long_systems(given.jobs)
-        )
-        condense(name, *made)
+    for name in given.records or NAMES:
+        if name in RECORDS:
+            condense(name, *monte_carlo(*RECORDS[name], given.jobs, given.work))
+        else:
+            condense(name, *long_systems(given.jobs))
         print(f"{name} is recorded", flush=True)

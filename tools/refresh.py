@@ -1,6 +1,6 @@
 """Execute notebooks in place and store their outputs: refresh.py [NOTEBOOK ...]
 
-With no argument it takes the whole book. Pages that quote the others' verdicts run last.
+With no argument it takes the whole book.
 """
 
 import sys
@@ -44,9 +44,14 @@ def refresh(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
+def in_order(paths: list[Path]) -> list[Path]:
+    """With the pages that quote the others' verdicts last."""
+    return sorted(paths, key=lambda path: path.stem in SUMMARIES)
+
+
 if __name__ == "__main__":
     paths = [Path(name).resolve() for name in sys.argv[1:]] or sorted(BOOK.glob("*.ipynb"))
-    for path in sorted(paths, key=lambda path: path.stem in SUMMARIES):
+    for path in in_order(paths):
         started = time.perf_counter()
         refresh(path)
         print(f"{path.name}: {time.perf_counter() - started:.0f} s", flush=True)
