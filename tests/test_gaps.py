@@ -14,7 +14,7 @@ from scipy import linalg, signal
 import kernelcore as kc
 from benchmarks import gaps
 from benchmarks.coloured import closed_loop
-from kernelcore.data import Records, regression
+from kernelcore.data import Records, regression, unknowns
 from kernelcore.data.signals import autoregression
 from kernelcore.likelihood import METHODS, Prior
 from kernelcore.studies import generator
@@ -79,6 +79,7 @@ def test_the_filtered_regression_matches_a_dense_twin(seed, share, taps, trend, 
     mean, _, logdet, misfit = flat_twin(table[:, :-1], table[:, -1], flat, prior)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(regression, "_ENTRIES", entries)
+        patch.setattr(unknowns, "_BLOCK", 1 + seed % 70)
         data = records.regression(8, 1).filtered(taps)
         found = METHODS[method](data, [Prior(kernel, 3.0)] * 2)
     if order < 3:
