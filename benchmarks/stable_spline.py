@@ -1,13 +1,14 @@
 """The two ways in which the paper evaluates the likelihood for SS."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 import kernelcore as kc
+from kernelcore.checks import Array
 from kernelcore.data import Regression
 from kernelcore.data.moments import absorb
 from kernelcore.kernels.shaping import flush
@@ -18,17 +19,26 @@ from kernelcore.studies.paper import PaperAlgorithm
 
 from .speed import SEED, Row, timed
 
+# The paper does not say how the factor is inverted. A solve uses the zeros of one triangle, as the
+# direct form's product does. LAPACK's inverse uses those of the result too, at a third of the cost.
+INVERSES: dict[str, Callable[[Array], Array]] = {
+    "solve": lambda factor: blas.dtrsm(1.0, factor, np.eye(len(factor)).T, overwrite_b=True),
+    "inverse": lambda factor: lapack.dtrtri(factor)[0],
+}
 
-def _through_the_inverse(data: Regression, kernel: kc.SS) -> float:
+
+def _through_the_inverse(
+    data: Regression, kernel: kc.SS, invert: Callable[[Array], Array]
+) -> float:
     """The misfit by TC2's algorithm, with the dense factor of the inverse in place of the band."""
     envelope = np.append(kernel.shaping.envelope(data.length), 1.0)
     bottom = np.zeros_like(data.triangle)
-    bottom[:-1, :-1] = flush(lapack.dtrtri(kernel.cholesky(data.length) / envelope[:-1, None])[0])
+    bottom[:-1, :-1] = flush(invert(kernel.cholesky(data.length) / envelope[:-1, None]))
     return float(absorb(data.triangle * envelope, bottom, triangular=True)[-1, -1] ** 2)
 
 
 def two_forms() -> Iterator[Row]:
-    """Pairs of single evaluations, on the timing study's data."""
+    """Rounds of single evaluations, on the timing study's data."""
     kernel = kc.SS(gamma=0.97)
     for length in (1000, 1500, 2000):
         u, y, _ = TIMING.draw(generator(SEED, 0), length)
@@ -36,6 +46,8 @@ def two_forms() -> Iterator[Row]:
             data = PaperAlgorithm(u, y, length).data
             for _ in range(10):
                 posterior, direct = timed(partial(QRPosterior, data, [Prior(kernel, 1.0)]))
-                misfit, inverse = timed(partial(_through_the_inverse, data, kernel))
-                np.testing.assert_allclose(misfit, posterior.misfit, rtol=1e-8)
-                yield {"length": length, "direct": direct, "inverse": inverse}
+                row: Row = {"length": length, "direct": direct}
+                for name, invert in INVERSES.items():
+                    misfit, row[name] = timed(partial(_through_the_inverse, data, kernel, invert))
+                    np.testing.assert_allclose(misfit, posterior.misfit, rtol=1e-8)
+                yield row
