@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from benchmarks.parts import PARTS, TIMED
+from kernelcore import studies
 from tools import record_all
 
 RESULTS = record_all.ROOT / "book" / "results"
@@ -15,6 +16,15 @@ def test_it_knows_every_record():
     stored = {path.stem for path in RESULTS.glob("*.csv")}
     stored |= set(json.loads((RESULTS / "benchmark.json").read_bytes()))
     assert stored == set(record_all.NAMES)
+
+
+def test_every_record_names_a_clean_commit():
+    made = json.loads((RESULTS / "benchmark.json").read_bytes())
+    for path in RESULTS.glob("fits-*.csv"):
+        made[path.stem] = json.loads(path.read_text().partition("\n")[0].removeprefix("#"))
+    stamps = {name: record["environment"] for name, record in made.items()}
+    (stamps["timing"],) = studies.load(RESULTS / "timing.csv").environments
+    assert [name for name, at in stamps.items() if not (at.get("commit") and at["clean"])] == []
 
 
 def test_it_resumes_after_a_failure_and_times_last(tmp_path, monkeypatch):
