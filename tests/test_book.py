@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from support import algebra, claims, digests, ledger, proofs, typeset
 
+from kernelcore import studies
 from tools import plant_faults, refresh
 
 from . import digits
@@ -136,14 +137,26 @@ def test_the_readme_quotes_the_records():
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     record = json.loads((ROOT / "book/results/benchmark.json").read_bytes())
 
-    def gains(part, systems, length):
-        rows = [r for r in record[part]["rows"] if (r["systems"], r["length"]) == (systems, length)]
-        ratios = [row["baseline"] / row["TC2"] for row in rows]
+    study = studies.load(ROOT / "book/results/timing.csv")
+
+    def quoted(ratios):
         return [f"{float(f'{x:.2g}'):.0f}" for x in np.quantile(ratios, [0.5, 0, 1])]
 
-    for case in [("timing", 1000), ("timing", 2000), ("slow", 1000)]:
-        assert "{} times ({} to {})".format(*gains("structured", *case)) in readme
-    assert f"the first figure is {gains('baseline', 'timing', 1000)[0]}" in readme
+    def in_study(length):
+        slow, fast = (
+            study.values("seconds", "TC2", length=length, algorithm=algorithm)
+            for algorithm in ("paper", "default")
+        )
+        return slow / fast
+
+    def in_benchmark(part, systems):
+        rows = [r for r in record[part]["rows"] if (r["systems"], r["length"]) == (systems, 1000)]
+        return [row["baseline"] / row["TC2"] for row in rows]
+
+    for ratios in [in_study(1000), in_study(2000), in_benchmark("structured", "slow")]:
+        assert "{} times ({} to {})".format(*quoted(ratios)) in readme
+    general = in_benchmark("baseline", "timing")
+    assert f"{len(general)} other timing systems give {quoted(general)[0]} times" in readme
 
 
 def test_the_readme_the_landing_page_and_the_ledger_agree():
