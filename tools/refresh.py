@@ -1,9 +1,6 @@
-"""Execute notebooks in place and store their outputs: refresh.py [NOTEBOOK ...]
+"""Execute notebooks in place and store their outputs."""
 
-With no argument it takes the whole book.
-"""
-
-import sys
+import argparse
 import time
 from pathlib import Path
 
@@ -50,7 +47,10 @@ def in_order(paths: list[Path]) -> list[Path]:
 
 
 if __name__ == "__main__":
-    paths = [Path(name).resolve() for name in sys.argv[1:]] or sorted(BOOK.glob("*.ipynb"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path, help="by default, the whole book")
+    named = [path.resolve() for path in parser.parse_args().notebooks]
+    paths = named or sorted(BOOK.glob("*.ipynb"))
     for path in in_order(paths):
         started = time.perf_counter()
         refresh(path)
