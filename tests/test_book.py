@@ -1,6 +1,5 @@
 """The notebooks as they are stored, the ledger, and the examples in the prose."""
 
-import json
 import re
 import subprocess
 import sys
@@ -13,9 +12,8 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from support import algebra, claims, digests, ledger, proofs, typeset
+from support import algebra, claims, digests, evidence, ledger, proofs, typeset
 
-from kernelcore import studies
 from tools import plant_faults, refresh
 
 from . import digits
@@ -135,9 +133,7 @@ def test_a_finding_tells_of_seeds_that_disagree(monkeypatch):
 
 def test_the_readme_quotes_the_records():
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-    record = json.loads((ROOT / "book/results/benchmark.json").read_bytes())
-
-    study = studies.load(ROOT / "book/results/timing.csv")
+    record, study = evidence.benchmark(), evidence.timing()
 
     def quoted(ratios):
         return [f"{float(f'{x:.2g}'):.0f}" for x in np.quantile(ratios, [0.5, 0, 1])]

@@ -4,9 +4,9 @@ import json
 import subprocess
 
 import pytest
+from support import evidence
 
 from benchmarks.parts import PARTS, TIMED
-from kernelcore import studies
 from tools import record_all
 
 RESULTS = record_all.ROOT / "book" / "results"
@@ -19,11 +19,11 @@ def test_it_knows_every_record():
 
 
 def test_every_record_names_a_clean_commit():
-    made = json.loads((RESULTS / "benchmark.json").read_bytes())
+    made = evidence.benchmark()
     for path in RESULTS.glob("fits-*.csv"):
-        made[path.stem] = json.loads(path.read_text().partition("\n")[0].removeprefix("#"))
+        made[path.stem] = evidence.header(path.stem.removeprefix("fits-"))
     stamps = {name: record["environment"] for name, record in made.items()}
-    (stamps["timing"],) = studies.load(RESULTS / "timing.csv").environments
+    (stamps["timing"],) = evidence.timing().environments
     assert [name for name, at in stamps.items() if not (at.get("commit") and at["clean"])] == []
 
 

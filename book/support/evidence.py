@@ -30,6 +30,17 @@ def recorded(name: str) -> pd.DataFrame:
     return pd.read_csv(BOOK / "results" / f"fits-{name}.csv", comment="#")
 
 
+def header(name: str) -> dict[str, dict]:
+    """How such a record was made: its options and its environment."""
+    with (BOOK / "results" / f"fits-{name}.csv").open(encoding="utf-8") as file:
+        return json.loads(file.readline()[1:])
+
+
+def timing() -> studies.Results:
+    """The record of the timing study."""
+    return studies.load(BOOK / "results" / "timing.csv")
+
+
 def benchmark() -> dict[str, dict]:
     """The record of ``python -m benchmarks``: for each part, its environment and its rows."""
     return json.loads((BOOK / "results" / "benchmark.json").read_text(encoding="utf-8"))
@@ -37,8 +48,7 @@ def benchmark() -> dict[str, dict]:
 
 def rerun(name: str, experiments: int) -> None:
     """Run the first experiments of each seed of a record again, and require the same fits."""
-    with (BOOK / "results" / f"fits-{name}.csv").open(encoding="utf-8") as file:
-        options = json.loads(file.readline()[1:])["options"]
+    options = header(name)["options"]
     study = options.pop("study")
     for seed, stored in recorded(name).groupby("seed"):
         live = studies.run(study, experiments=experiments, seed=int(seed), **options)
