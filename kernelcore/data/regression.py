@@ -8,12 +8,13 @@ from scipy import fft
 from scipy.linalg.blas import dgemm
 
 from ..checks import Array
+from ..threads import threads_for
 from .moments import Moments, absorb
 from .signals import convolve, lagged, unbroken
 from .unknowns import Unknowns
 
 _CHUNK = 1 << 15  # rows per FFT, so that the cost is linear in the number of samples
-_ENTRIES = 1 << 20  # of ``A`` at a time, where its rows have to be written out
+_ENTRIES = 1 << 21  # of ``A`` at a time, where its rows have to be written out
 
 
 class Regression(Moments):
@@ -138,20 +139,16 @@ class Regression(Moments):
     def _build_gram(self, i: int, j: int, rows: int, columns: int) -> Array:
         """Sum the rows that are used, or take the others from the sum of all: whichever is less."""
         few = 2 * sum(int(own.used.sum()) for own in self.unknowns) < sum(map(len, self.outputs))
-        size, same = max(rows, columns), i == j and rows == columns
+        size = max(rows, columns)
         gram = np.zeros((rows, columns)) if few else self._gram_of_all(i, j, size)[:rows, :columns]
-        most = max(_ENTRIES // size, size)
+        most, same = max(_ENTRIES // size, size), i == j and rows == columns
         for window, own in zip(self.windows, self.unknowns, strict=True):
-            if not (few or own.missing.any()):
-                continue
-            left, right = (lagged(window[k], self.length) for k in (i, j))
-            times = np.flatnonzero(own.used if few else ~own.used)
-            for part in np.split(times, range(most, len(times), most)):
-                first = left[part, :rows]
-                gram += (1 if few else -1) * (first.T @ (first if same else right[part, :columns]))
-            others = own.loadings(window[j, self.length - columns :], most)
-            for first in own.loadings(window[i, self.length - rows :], most):
-                gram -= first.T @ (first if same else next(others))
+            others = own.terms(window[j, self.length - columns :], most, afresh=few)
+            for sign, first in own.terms(window[i, self.length - rows :], most, afresh=few):
+                second = first if same else next(others)[1]
+                # A Cholesky factorisation with so many rows is as much work.
+                with threads_for(round(np.cbrt(3 * first.size * columns))):
+                    gram += sign * (first.T @ second)
         trends = np.concatenate([loading[:, [i, j], :size] for loading in self.loadings])
         first, second = trends[:, 0, :rows], trends[:, 1, :columns]
         return np.asarray(dgemm(-1.0, second.T, first, 1.0, gram.T, overwrite_c=1).T)

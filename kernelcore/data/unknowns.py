@@ -6,6 +6,7 @@ rows, so its indicator passes through the taps, and the indicators' products for
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from ..checks import Array
 from .signals import convolve, detrended, lagged, trends
 
 _RIDGE = 1e-12  # the first rows alone cannot tell apart the unknown outputs that came before them
-_BLOCK = 64  # holes that are substituted by one matrix product
+_BLOCK = 32  # holes that are substituted by one matrix product
 
 
 def _substitute(band: Array, rows: Array) -> None:
@@ -58,7 +59,7 @@ class Unknowns:
         if not self.missing.any():
             return detrended(signal, self.trend)
         left, units = self.past_holes(np.where(self.used, signal, 0.0)), self.units()
-        return np.asarray(left - units @ (left @ units))
+        return np.asarray(left - units.dot(left @ units))
 
     def units(self) -> Array:
         """Orthonormal columns for what the missing outputs leave of the trend."""
@@ -76,26 +77,37 @@ class Unknowns:
         weights = linalg.cho_solve_banded((self._factor, True), self._indicators.T @ rows)
         return np.asarray(rows - self._indicators @ weights)
 
-    def loadings(self, signal: Array, most: int) -> Iterator[Array]:
-        """``Q' A`` for an orthonormal basis ``Q`` of the indicators, `most` rows at a time.
+    def terms(self, signal: Array, most: int, *, afresh: bool) -> Iterator[tuple[float, Array]]:
+        """Signs and tables ``X`` of up to `most` rows, whose ``X' X`` put the gaps into ``A' A``.
 
-        ``A`` holds the lags of `signal`. Its products with an indicator are one row of the lags of
-        the signal after a backward pass of the filter, unless the record's ends cut the indicator.
+        ``A`` holds the lags of `signal`. They add to the sum of all rows, or if `afresh` to zero.
         """
-        if not len(self.holes):
+        if not (afresh or self.missing.any()):
             return
-        size, order = len(self.used), len(self.taps) - 1
-        width = len(signal) - size + 1
-        table = lagged(convolve(np.pad(signal, order), self.taps[::-1]), width)
+        table = lagged(signal, len(signal) - len(self.used) + 1)
+        times = np.flatnonzero(self.used if afresh else ~self.used)
+        for start in range(0, len(times), most):
+            yield 1.0 if afresh else -1.0, table[times[start : start + most]]
+        if len(self.holes):
+            yield from zip(repeat(-1.0), self._loadings(signal, table, most))
+
+    def _loadings(self, signal: Array, table: Array, most: int) -> Iterator[Array]:
+        """``Q' A`` for an orthonormal basis ``Q`` of the indicators, where ``A`` is `table`.
+
+        Its products with an indicator are one row of the lags of the signal after a backward pass
+        of the filter, unless the record's ends cut the indicator.
+        """
+        (size, width), order = table.shape, len(self.taps) - 1
+        passed = lagged(convolve(np.pad(signal, order), self.taps[::-1]), width)
         owed = np.zeros((len(self._factor) - 1, width))  # by the last piece to this one
         for start in range(0, len(self.holes), most):
             holes = self.holes[start : start + most]
-            products = table[np.pad(holes, (0, len(owed)))]
+            products = passed[np.pad(holes, (0, len(owed)))]
             products[len(holes) :] = 0.0
             cut = np.flatnonzero((holes < order) | (holes >= size))
             part = self._indicators[:, start + cut]
             rows = np.unique(part.indices)
-            products[cut] = part[rows].T @ lagged(signal, width)[rows]
+            products[cut] = part[rows].T @ table[rows]
             products[: len(owed)] += owed
             _substitute(self._factor[:, start : start + most], products)
             owed = products[len(holes) :]
