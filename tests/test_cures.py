@@ -14,6 +14,7 @@ pytestmark = [
     pytest.mark.filterwarnings("error::kernelcore.KernelcoreWarning"),
     pytest.mark.parametrize("seed", range(4)),
 ]
+SPARSE = ["weekly", "scattered"]
 
 
 def plant(u):
@@ -23,6 +24,12 @@ def plant(u):
 def draw(seed, count=1000):
     u, e = np.random.default_rng(seed).standard_normal((2, count))
     return u, plant(u) + 0.1 * e
+
+
+def thinned(y, pattern, seed):
+    times, chances = np.arange(len(y)), np.random.default_rng(seed + 100).random(len(y))
+    seen = {"most": times % 5 > 0, "weekly": times % 7 == 0, "scattered": chances < 1 / 7}
+    return np.where(seen[pattern], y, np.nan)
 
 
 def warning_of(kind, *data, **options):
@@ -117,19 +124,43 @@ def test_a_response_outside_the_lags(seed, direct, dead):
     assert_right(u, y, gain=2 + direct, length=50, delay=int(delay))
 
 
-def test_a_drift(seed):
+@pytest.mark.parametrize("pattern", ["most", *SPARSE])
+def test_a_drift(seed, pattern):
     u, y = draw(seed)
-    y += np.linspace(0, 3, 1000)
-    y[::5] = np.nan
+    y = thinned(y + np.linspace(0, 3, 1000), pattern, seed)
     assert "detrend='linear'" in str(warning_of(kc.DriftWarning, u, y))
     assert_right(u, y, detrend="linear")
+
+
+@pytest.mark.filterwarnings("ignore::kernelcore.LengthWarning")
+def test_a_slow_plant_that_is_seldom_read_does_not_drift(seed):
+    u, e = np.random.default_rng(seed).standard_normal((2, 1700))
+    y = thinned(signal.lfilter([0, 0.1], [1, -0.99], u) + 0.1 * e, "scattered", seed)
+    assert kc.fit_percent(y[700:], kc.fit(u[200:], y[200:]).predict(u)[700:]) > 50
 
 
 def test_an_integrator(seed):
     u, e = np.random.default_rng(seed).standard_normal((2, 1000))
     y = np.cumsum(plant(u)) + 0.1 * e
-    assert "fit(u[1:], np.diff(y))" in str(warning_of(kc.StabilityWarning, u, y))
-    assert_right(u[1:], np.diff(y))
+    assert "fit(u[1:], np.diff(y, axis=0))" in str(warning_of(kc.StabilityWarning, u, y))
+    assert_right(u[1:], np.diff(y, axis=0))
+
+
+@pytest.mark.parametrize("pattern", SPARSE)
+def test_an_integrator_that_is_seldom_read(seed, pattern):
+    u, e = np.random.default_rng(seed).standard_normal((2, 1000))
+    u, y = u + 50, thinned(np.cumsum(plant(u)) + 0.1 * e, pattern, seed)
+    assert "the running sum of u less its mean" in str(warning_of(kc.StabilityWarning, u, y))
+    assert_right(np.cumsum(u - u.mean()), y, detrend="linear")
+
+
+@pytest.mark.parametrize("gap", [0, 90])
+def test_an_integrator_under_a_held_input_is_taken_for_no_other_fault(seed, gap):
+    w, e = np.random.default_rng(seed).standard_normal((2, 1700))
+    u = np.sign(w[np.arange(1700) // 10])
+    u, y = u[200:], (np.cumsum(plant(u)) + 0.1 * e)[200:]
+    y[np.arange(1500) % 300 < gap] = np.nan
+    assert "integrates" in str(warning_of(kc.StabilityWarning, u, y))
 
 
 def test_a_length_that_is_too_short(seed):

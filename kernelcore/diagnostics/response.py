@@ -1,10 +1,13 @@
 """Checks on the estimated response: whether there is one, whether it ends, and whose it is."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
 from ..checks import Array
+from ..data import Records
 from ..data.correlations import NEAR, moving_together
 from ..data.signals import most_taps
 from .case import Case
@@ -60,37 +63,53 @@ def weak(case: Case) -> str | None:
 
 def unstable(case: Case) -> str | None:
     """A real pole that does not decay within the record."""
-    alive = still_alive(*case.estimate)
-    if case.result.noise.form == "white" and not alive:
+    alive, noise = still_alive(*case.estimate), case.result.noise
+    # It would show in the noise or in the tail, if y has the neighbours that a predictor needs.
+    if noise.form == "white" and not alive and most_taps(case.residuals, 1, _SAMPLES_EACH):
         return None
-    pole = _slowest_driven_pole(case)
+    pole = _slowest_driven_pole(_by_readings(case.records, case.delays))
     if pole is None:
         return None
     if pole > _UNSTABLE:
         return (
-            f"the plant looks unstable, with a pole of size {pole:.3g}, so no finite response "
-            "describes it; record it in a stabilising loop, and fit from the set point to y and to "
-            "u: the plant is the ratio of those two frequency responses"
+            f"the plant looks unstable, with a pole of size {pole:.3g} per reading, so no finite "
+            "response describes it; record it in a stabilising loop, and fit from the set point to "
+            "y and to u: the plant is the ratio of those two frequency responses"
         )
-    if case.correlations.feedback and not alive:  # a loop leaves a slow pole in much doubt
+    # A loop leaves a slow pole in much doubt, if a stable model accounts for the loop.
+    if case.correlations.feedback and not alive and "unweighted" not in noise.weights:
         return None
     return (
         "the plant integrates, is slightly unstable, or is too slow to settle within the record; "
-        "fit(u[1:], np.diff(y)) gives the response of its rate, or else record for longer"
+        "record for longer, or find the response of its rate: by fit(u[1:], np.diff(y, axis=0)), "
+        "or, if y is sparse, with detrend='linear' and the running sum of u less its mean for u"
     )
 
 
-def _slowest_driven_pole(case: Case) -> float | None:
+def _by_readings(records: Records, delays: tuple[int, ...]) -> Records:
+    """A row for each observed output, with the sum of the inputs that have acted since the last.
+
+    An integrator stays one on this clock, however far apart the readings are.
+    """
+    inputs, outputs = [], []
+    for u, y in zip(records.moves, records.outputs, strict=True):
+        times = max(delays) + np.flatnonzero(~np.isnan(y[max(delays) :]))
+        if len(times):
+            totals = np.take_along_axis(np.cumsum(u, axis=0), times[:, None] - delays, axis=0)
+            inputs.append(np.diff(totals, axis=0, prepend=totals[:1]) * records.input_unit)
+            outputs.append(y[times])
+    return replace(records, inputs=inputs, outputs=outputs)
+
+
+def _slowest_driven_pole(records: Records) -> float | None:
     """The largest real pole of a least-squares predictor, if it is slow and an input drives it.
 
     A pole of the noise alone is cancelled by a zero of every numerator.
     """
-    records = case.records
     order = most_taps(records.outputs, _ORDER, _SAMPLES_EACH * (records.width + 1))
-    skip = order + max(case.delays)
-    if order < 1 or max(map(len, records.outputs)) < 2 * skip:
+    if order < 1:
         return None
-    data = records.predictor(records.regression(order, case.delays, skip=skip), order)
+    data = records.predictor(records.regression(order, 0, skip=order), order)
     inverse = linalg.pinvh(data.joint_gram(order))
     weights = inverse @ data.cross.ravel()
     noise = max(data.energy - weights @ data.cross.ravel(), 0.0) / data.count

@@ -148,9 +148,9 @@ def drift(case: Case) -> str | None:
     ]  # the first owe much to the past
     for later in laters:
         if slope := _slope(later):
-            rest = detrended(later, 2)
+            rest = detrended(later, 2)[~np.isnan(later)]  # the slope rests on these alone
             taps = whitener([rest], 0)
-            power = np.nanvar(whitened([rest], taps)[0]) / taps.sum() ** 2  # at zero frequency
+            power = np.var(whitened([rest], taps)[0]) / taps.sum() ** 2  # at zero frequency
             if power < min(slope / 50, 0.025 * energy([rest])):
                 explained += slope
     if explained <= _STEEP * observed(laters):
