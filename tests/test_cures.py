@@ -133,10 +133,11 @@ def test_a_drift(seed, pattern):
 
 
 @pytest.mark.filterwarnings("ignore::kernelcore.LengthWarning")
-def test_a_slow_plant_that_is_seldom_read_does_not_drift(seed):
+def test_a_slow_plant_that_is_seldom_read_needs_no_cure(seed):
+    """It starts in mid-motion, and that passes neither for a drift nor for its tail."""
     u, e = np.random.default_rng(seed).standard_normal((2, 1700))
     y = thinned(signal.lfilter([0, 0.1], [1, -0.99], u) + 0.1 * e, "scattered", seed)
-    assert kc.fit_percent(y[700:], kc.fit(u[200:], y[200:]).predict(u)[700:]) > 50
+    assert_right(u[200:], y[200:], gain=10)
 
 
 def test_an_integrator(seed):

@@ -19,6 +19,7 @@ _DROP_ONE_IN, _VARIATION_KEPT = 8, 0.8
 # A transient costs as much as an input. These are the most records that get one each, and the most
 # coefficients in all where the length is open, so that the caller has not chosen a long wait.
 _MOST_TRANSIENTS, _MOST_UNASKED = 6, 1000
+_MOST_NEEDED = 2000  # where the only other way is a guess at the past, which the band leaves out
 CLEARLY = 3  # standard errors
 
 
@@ -43,7 +44,7 @@ def solve_white(
 def starts(records: Records, request: Request, length: int, most: int) -> list[Model]:
     """The treatments of the start that are worth solving; "rest" comes first if there are two.
 
-    A transient is among them only if the model then has at `most` that many coefficients. Least
+    A transient is preferred only if the model then has at `most` that many coefficients. Least
     squares allows none: without a prior it can estimate neither a transient nor a short record.
     """
     rest = Model(length, request.delays, "rest")
@@ -61,11 +62,14 @@ def starts(records: Records, request: Request, length: int, most: int) -> list[M
     if _cheap_to_drop(records, drop.skip):
         return [drop]
     count = len(records.outputs)
-    if count <= _MOST_TRANSIENTS and (records.width + count) * length <= most:
+    size = (records.width + count) * length if count <= _MOST_TRANSIENTS else math.inf
+    if size <= most:
         return [replace(rest, skip=transient.skip), transient] if records.may_rest else [transient]
     if kept > records.width * length:
         return [rest, drop] if records.may_rest else [drop]
-    return [rest] if records.may_rest or not most else [replace(rest, initial="backcast")]
+    if records.may_rest or not most:
+        return [rest]
+    return [transient if size <= _MOST_NEEDED else replace(rest, initial="backcast")]
 
 
 def trial_start(records: Records, request: Request, length: int) -> Model:
@@ -73,7 +77,8 @@ def trial_start(records: Records, request: Request, length: int) -> Model:
     if request.initial != "auto" or _cheap_to_drop(records, length + max(request.delays) - 1):
         return starts(records, request, length, 0)[0]
     # A wrong guess at the past would pass for noise, and hide the tail of a precise response.
-    skip = min(observed([y]) for y in records.outputs) // _DROP_ONE_IN
+    counts = [np.cumsum(~np.isnan(y)) for y in records.outputs]
+    skip = min(int(np.sum(count <= count[-1] // _DROP_ONE_IN)) for count in counts)
     if records.may_rest:
         return Model(length, request.delays, "rest", skip if _cheap_to_drop(records, skip) else 0)
     return Model(length, request.delays, "backcast", skip)
