@@ -15,6 +15,11 @@ pytestmark = [
     pytest.mark.parametrize("seed", range(4)),
 ]
 SPARSE = ["weekly", "scattered"]
+INDEXES = {
+    "dates": pd.date_range("2020-01-01", periods=1000, freq="h"),
+    "seconds": np.arange(1000) / 2,
+    "a slice": np.arange(100, 1100),
+}
 
 
 def plant(u):
@@ -64,6 +69,7 @@ def test_spikes_in_several_records_of_one_of_several_outputs(seed):
     us, ys = np.split(u, 2), np.split(both, 2)
     warning = warning_of(kc.OutlierWarning, us, ys)
     assert "column 1 of y: y has a spike at sample 200 of record 0 and 2 more" in str(warning)
+    assert "For each record, take its own entry of warning.samples" in str(warning)
     for own, samples in zip(ys, warning.samples, strict=True):
         own[samples, warning.output] = np.nan
     assert [r.g.sum() for r in kc.fit(us, ys)] == pytest.approx([2, 2], rel=0.1)
@@ -75,6 +81,17 @@ def test_spikes_in_the_input(seed):
     samples = warning_of(kc.OutlierWarning, u, y).samples
     u[samples] = (u[samples - 1] + u[samples + 1]) / 2
     assert_right(u, y)
+
+
+@pytest.mark.parametrize("index", INDEXES)
+@pytest.mark.parametrize("wrap", [pd.Series, pd.DataFrame])
+def test_a_frozen_stretch_of_counts_in_pandas(seed, index, wrap):
+    u, y = draw(seed)
+    y[200:300] = y[200]
+    u, y = wrap(u, INDEXES[index]), wrap(np.round(100 * y).astype(int), INDEXES[index])
+    warning = warning_of(kc.FrozenWarning, u, y)
+    exec(re.search(r"with (y\S+ = np.nan) in pandas", str(warning))[1])
+    assert_right(u, y, gain=200)
 
 
 def test_frozen_stretches(seed):
@@ -113,6 +130,14 @@ def test_an_output_that_leads(seed, shift):
     u, y = draw(seed)
     u, y = u[:-shift], y[shift:]
     cure = re.search(r"use fit(\(.*?\]\))", str(warning_of(kc.DelayWarning, u, y)))[1]
+    assert_right(*eval(cure))
+
+
+@pytest.mark.parametrize("index", INDEXES)
+def test_a_series_that_leads(seed, index):
+    u, y = draw(seed, 1030)
+    u, y = pd.Series(u[:-30], INDEXES[index]), pd.Series(y[30:], INDEXES[index])
+    cure = re.search(r"or fit(\(.*?\)) in pandas", str(warning_of(kc.DelayWarning, u, y)))[1]
     assert_right(*eval(cure))
 
 

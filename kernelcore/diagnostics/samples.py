@@ -10,7 +10,10 @@ from .case import Case, Fault, Indices
 from .timing import early
 from .trials import helps, plain_errors
 
-_SET_TO_NAN = "set them to NaN, with y[warning.samples] = np.nan"
+_SET_TO_NAN = (
+    "set them to NaN, with y[warning.samples] = np.nan in an array of floats, or with "
+    "y.iloc[warning.samples] = np.nan in pandas"
+)
 _FEWEST = 10  # equal samples that show a stuck sensor
 _SHORTEST_RAMP, _STEEP = 50, 0.02  # samples, and the share of the output that a drift explains
 _NONE = np.empty(0, np.intp)
@@ -26,7 +29,9 @@ def _fault(samples: list[Indices], message: str) -> Fault | None:
         ]
         if len(own):
             place = f"sample {own[0]}" if len(own) == 1 else f"samples {', '.join(words)}"
-            place += f" of record {r}" if len(samples) > 1 else ""
+            if len(samples) > 1:
+                place += f" of record {r}"
+                message += ". For each record, take its own entry of warning.samples"
             others = sum(map(len, samples)) - sum(map(len, runs[:5]))
             place += f" and {others} more" if others else ""
             return Fault(place.join(message.rsplit("{}", 1)), samples)  # a name may hold one too

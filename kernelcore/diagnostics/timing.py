@@ -76,9 +76,9 @@ def leads(case: Case) -> str | None:
         return None
     return (
         f"y leads {case.records.name(column)} by {counted(-onset, 'sample')}, and an effect cannot "
-        f"precede its cause; use fit(u[{shift}:], y[:-{shift}]) if the clocks differ, reverse both "
-        "if they run newest first, or see if they are swapped; if it is feedback, excite the set "
-        "point"
+        f"precede its cause; if the clocks differ, use fit(u[{shift}:], y[:-{shift}]), or "
+        f"fit(u, y.shift({shift})) in pandas; reverse both if they run newest first, or see if "
+        "they are swapped; if it is feedback, excite the set point"
     )
 
 
