@@ -167,6 +167,27 @@ def test_observations_in_one_stretch(seen):
     assert distance(np.pad(kc.fit(U, y).g, (0, 40))[:40], response()) < 0.15
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_inputs_that_go_on_long_after_the_last_output(seed):
+    u, e = np.random.default_rng(seed).standard_normal((2, 2000))
+    y = simulate(u, response()) + signal.lfilter([0.05], [1, -0.9], e)
+    result = kc.fit(u[50:], without(y, np.arange(2000) > 200)[50:], length=160)
+    assert distance(result.g[:40], response()) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("us", "ys", "delay"),
+    [
+        (U, without(Y, np.arange(400) > 5), 5),
+        (np.split(U, 4), np.split(without(Y, np.arange(400) % 100 != 50), 4), 1),
+    ],
+    ids=["all before the delay", "one in each record"],
+)
+def test_outputs_that_say_nothing_of_the_response(us, ys, delay):
+    with pytest.raises(ValueError, match="one record needs 2 that are not NaN after the delay"):
+        kc.fit(us, ys, delay=delay)
+
+
 def test_least_squares_leaves_the_rows_out():
     missing = np.random.default_rng(0).random(400) < 0.3
     rows = ~missing & (np.arange(400) >= 40)

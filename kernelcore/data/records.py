@@ -94,6 +94,15 @@ class Records:
         by_length = sorted(range(len(self.outputs)), key=lambda r: -len(self.outputs[r]))
         return sorted(by_length[:count])
 
+    def head(self, one_in: int) -> int:
+        """The leading rows that hold one in so many of the observed outputs."""
+        times = np.sort(np.concatenate([np.flatnonzero(~np.isnan(y)) for y in self.outputs]))
+        return int(times[len(times) // one_in])
+
+    def usable(self, skip: int) -> int:
+        """The observed outputs past each record's first `skip`, less those that fix its trend."""
+        return sum(max(observed([y[skip:]]) - self.trend, 0) for y in self.outputs)
+
     @cached_property
     def may_rest(self) -> bool:
         """Whether every input mostly holds still as its record starts, as in a step test."""

@@ -88,11 +88,11 @@ def with_bands_of(trusted: Solution, other: Solution) -> Solution:
 
 def _simulation(records: Records, forms: list[Solution]) -> Regression:
     """A regression that is long enough for every form, on outputs that owe little to the past."""
-    first, typical = forms[0].model, int(np.median([len(y) for y in records.outputs]))
+    first = forms[0].model
     model = replace(
         first.without_transient(records),
         length=max(form.model.length for form in forms),
-        skip=0 if first.rests else min(first.head, typical // _UNSCORED),
+        skip=0 if first.rests else min(first.head, records.head(_UNSCORED)),
     )
     return model.regression(records)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks as check
 from ..data import Data, Records
+from ..data.signals import observed
 from ..data.tables import per_input
 from ..errors import DataWarning, warn
 from ..likelihood import METHODS, unit_free
@@ -42,12 +43,15 @@ def read_request(
     if not detrend and initial != "auto":
         raise ValueError("detrend=False means u = 0 before the record; leave initial out")
     outputs = Records.each(data, _TRENDS[detrend])
-    records, longest = outputs[0], max(map(len, outputs[0].outputs))
+    records = outputs[0]
     delays = tuple(check.integer("delay", one, 0) for one in _per_input("delay", delay, records))
-    if longest < max(delays) + 1 + records.trend:
-        raise ValueError(
-            f"y has {longest} sample(s), too few for delay={delay}; record more, or lower delay"
-        )
+    for one in outputs:
+        if not one.usable(max(delays)):
+            raise ValueError(
+                f"y has {max(observed([y]) for y in one.outputs)} sample(s), too few for "
+                f"delay={delay}; one record needs {one.trend + 1} that are not NaN after the "
+                "delay, so record more, or lower delay"
+            )
     moves = sum(np.ptp(u, axis=0) if detrend else np.abs(u).max(axis=0) for u in records.inputs)
     for i in np.flatnonzero(np.asarray(moves) == 0):
         raise ValueError(

@@ -50,7 +50,7 @@ def starts(records: Records, request: Request, length: int, most: int) -> list[M
     rest = Model(length, request.delays, "rest")
     drop = replace(rest, initial="drop", skip=rest.head)
     transient = replace(rest, initial="transient", skip=max(min(request.delays) - 1, 0))
-    kept = sum(max(observed([y[drop.skip :]]) - records.trend, 0) for y in records.outputs)
+    kept = records.usable(drop.skip)
     if request.initial == "drop" and kept < 1:
         raise ValueError(
             f"initial='drop' discards the first {drop.skip} outputs, which leaves too few; "
@@ -77,8 +77,7 @@ def trial_start(records: Records, request: Request, length: int) -> Model:
     if request.initial != "auto" or _cheap_to_drop(records, length + max(request.delays) - 1):
         return starts(records, request, length, 0)[0]
     # A wrong guess at the past would pass for noise, and hide the tail of a precise response.
-    counts = [np.cumsum(~np.isnan(y)) for y in records.outputs]
-    skip = min(int(np.sum(count <= count[-1] // _DROP_ONE_IN)) for count in counts)
+    skip = records.head(_DROP_ONE_IN)
     if records.may_rest:
         return Model(length, request.delays, "rest", skip if _cheap_to_drop(records, skip) else 0)
     return Model(length, request.delays, "backcast", skip)
