@@ -141,6 +141,15 @@ def test_a_series_that_leads(seed, index):
     assert_right(*eval(cure))
 
 
+def test_a_periodic_input_that_starts_in_mid_motion_is_not_led(seed):
+    """A shift by nearly a period fits as well, and puts the response before its cause."""
+    rng, times = np.random.default_rng(seed), np.arange(1800)
+    u = np.sign(rng.standard_normal(150))[times % 150]
+    y = signal.lfilter(np.pad([0.1], (70, 0)), [1, -0.95], u) + 0.01 * rng.standard_normal(1800)
+    y[times > 800] = np.nan
+    assert kc.fit(u[300:], y[300:]).g[:60].sum() == pytest.approx(0, abs=0.2)
+
+
 @pytest.mark.parametrize(("direct", "dead"), [(1, 0), (0, 400)])
 def test_a_response_outside_the_lags(seed, direct, dead):
     u, y = draw(seed, 2000)

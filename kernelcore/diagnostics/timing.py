@@ -12,6 +12,7 @@ from .trials import MATTERS, helps, plain_errors
 _SURE = 5.5  # standard deviations, which chance passes at one lag in 26 million
 _LARGE, _NOTICEABLE = 0.1, 0.02  # shares of the errors' variance
 _DISTORTION = 0.01  # errors up to this share of the output follow a periodic input, and bias little
+_UNSCORED = 4  # a trial leaves out at most one output in this many
 # Shares of an input's own news that earlier errors explain.
 _MOSTLY_FEEDBACK, _SOME_FEEDBACK = 0.8, 0.05
 
@@ -48,6 +49,17 @@ def _other_delay(case: Case, column: int, delay: int) -> str | None:
     return f"delay={list(delays) if len(set(delays)) > 1 else delay}"
 
 
+def _shift_helps(case: Case, shift: int) -> bool:
+    """A trial on the same outputs, but for the first, which a shift helps by giving them a past."""
+    records, first = case.records, min(shift, case.records.head(_UNSCORED))
+    kept = [np.full(len(y), np.nan) for y in records.outputs]
+    for own, y in zip(kept, records.outputs, strict=True):
+        own[first:-shift] = y[first:-shift]
+    trials = (replace(records, outputs=[np.roll(y, by) for y in kept]) for by in (0, shift))
+    before, after = (plain_errors(one, case.delays, case.length) for one in trials)
+    return helps(before, after, _NOTICEABLE)
+
+
 def correlates(case: Case, first: int, count: int) -> bool:
     """Whether `count` lags of an input, from `first` on, would explain much of the errors."""
     return _matters(case, _peak(case, first, first + count - 1)[2], _LARGE)
@@ -63,16 +75,8 @@ def leads(case: Case) -> str | None:
     opposed = ahead[np.abs(ahead).argmax()] * g[np.argmax(np.abs(g) >= 0.5 * np.abs(g).max())] < 0
     if onset >= -NEAR and opposed and not case.weak:
         return None
-    records, shift = case.records, case.delays[column] - onset
-    long = [r for r, y in enumerate(records.outputs) if len(y) > shift + records.trend]
-    shifted = replace(
-        records,
-        inputs=[records.inputs[r][shift:] for r in long],
-        outputs=[records.outputs[r][:-shift] for r in long],
-    )
-    if not long or not helps(
-        plain_errors(records, case.delays), plain_errors(shifted, case.delays), _NOTICEABLE
-    ):
+    shift = case.delays[column] - onset
+    if not _shift_helps(case, shift):
         return None
     return (
         f"y leads {case.records.name(column)} by {counted(-onset, 'sample')}, and an effect cannot "

@@ -15,10 +15,13 @@ MATTERS = 1e-3
 _LENGTH, _SAMPLES_EACH = 100, 5
 
 
-def plain_errors(records: Records, delays: tuple[int, ...]) -> list[Array]:
-    """What it leaves of each record, at unit size and with any drift left in."""
+def plain_errors(records: Records, delays: tuple[int, ...], lags: int = 0) -> list[Array]:
+    """What it leaves of each record, at unit size and with any drift left in.
+
+    It has a hundred lags, or the `lags` that are asked for if they are more, as the samples allow.
+    """
     supported = observed(records.outputs) // (_SAMPLES_EACH * records.width)
-    length = max(1, min(_LENGTH, supported))
+    length = max(1, min(max(lags, _LENGTH), supported))
     data = records.regression(length, delays, past="rest" if records.may_rest else "mean")
     gram = data.joint_gram(length)
     ridge = 1e-10 * max(*data.powers, 1) * np.eye(len(gram))  # for what the inputs do not excite
