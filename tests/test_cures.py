@@ -198,6 +198,24 @@ def test_an_integrator_under_a_held_input_is_taken_for_no_other_fault(seed, gap)
     assert "integrates" in str(warning_of(kc.StabilityWarning, u, y))
 
 
+@pytest.mark.parametrize("pattern", SPARSE)
+def test_a_loop_that_is_seldom_read(seed, pattern):
+    r, e = np.random.default_rng(seed).standard_normal((2, 3000))
+    u = signal.lfilter([1, -0.8], [1, -0.4], r - signal.lfilter([0.3], [1, -0.9], e))
+    y = thinned(r - u, pattern, seed)
+    assert "fit from the set point" in str(warning_of(kc.FeedbackWarning, u, y))
+    omega = np.array([0.3, 1.0])
+    to_y, to_u = (one.frequency_response(omega) for one in kc.fit(r, np.c_[y, u], delay=0))
+    # The ratio's error is within the sum of its parts' bands, in magnitude and in phase.
+    doubt = sum(
+        (one.magnitude_upper / one.magnitude - 1) + (one.phase_upper - one.phase)
+        for one in (to_y, to_u)
+    )
+    error = np.abs(to_y.response / to_u.response * (np.exp(1j * omega) - 0.8) / 0.4 - 1)
+    assert (error < doubt).all()
+    assert (doubt < 0.5).all()
+
+
 def test_a_length_that_is_too_short(seed):
     assert "raise length" in str(warning_of(kc.LengthWarning, *draw(seed), length=6))
     assert_right(*draw(seed), length=60)

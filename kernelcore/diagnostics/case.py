@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..checks import Array
 from ..data import Records
 from ..data.correlations import Correlations
-from ..data.signals import detrended, energy, observed, whitened
+from ..data.signals import detrended, energy, most_taps, observed, whitened
 from ..result import Result
 
 _LITTLE = 0.01  # of the output's variance
@@ -63,6 +63,11 @@ class Case:
     def unexplained(self) -> float:
         """The residuals' share of the outputs' variance."""
         return energy(self.residuals) / (energy(self.outputs) + 1e-300)
+
+    @cached_property
+    def sparse(self) -> bool:
+        """Whether too few outputs have a neighbour for any form to use the output's own past."""
+        return not most_taps(self.residuals, 1, 1)
 
     @property
     def length(self) -> int:

@@ -64,8 +64,7 @@ def weak(case: Case) -> str | None:
 def unstable(case: Case) -> str | None:
     """A real pole that does not decay within the record."""
     alive, noise = still_alive(*case.estimate), case.result.noise
-    # It would show in the noise or in the tail, if y has the neighbours that a predictor needs.
-    if noise.form == "white" and not alive and most_taps(case.residuals, 1, _SAMPLES_EACH):
+    if noise.form == "white" and not (alive or case.sparse):  # the predictor would have shown it
         return None
     pole = _slowest_driven_pole(_by_readings(case.records, case.delays))
     if pole is None:

@@ -129,10 +129,10 @@ def loop(case: Case) -> str | None:
         return f"{start}, and has little motion of its own; add an excitation to the set point"
     if shares.max() > _SOME_FEEDBACK and 0 in case.delays:
         return f"{start}; if the loop acts within a sample, that biases the estimate: pass delay=1"
-    if "unweighted" in noise.weights:
+    if "unweighted" in noise.weights or case.sparse:
         return (
-            f"{start}, and no stable model is free of its bias; fit from the set point to y and to "
-            "u: the plant is the ratio of those two frequency responses"
+            f"{start}, and no stable model of these readings is free of its bias; fit from the set "
+            "point to y and to u: the plant is the ratio of those two frequency responses"
         )
     if noise.form == "white" and np.abs(found.auto[1:4]).max() > 4 / found.count**0.5:
         return f"{start}, and that biases a model of white noise; pass noise='auto'"
