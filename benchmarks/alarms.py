@@ -29,6 +29,7 @@ KINDS = (
     "distorted",
     "noisy input",
     "gaps",
+    "seldom read",
     "short records",
 )
 
@@ -52,6 +53,8 @@ def draw(rng: np.random.Generator, kind: str) -> tuple:
     }
     if kind in ("noise-free", "distorted"):
         inputs[kind] = inputs[rng.choice(["step test", "noisy input", "sweep", "periodic"])]
+    if kind == "seldom read":
+        inputs[kind] = inputs[rng.choice(["binary", "slow input", "sweep", "periodic"])]
     u = inputs.get(kind, w)
     clean = sum(signal.lfilter([0, *response(rng)], 1, one) for one in u.reshape(count, -1).T)
     if kind == "coloured":
@@ -68,6 +71,9 @@ def draw(rng: np.random.Generator, kind: str) -> tuple:
         u = u + rng.uniform(0.005, 0.05) * v
     if kind == "gaps":
         y[PATTERNS[rng.choice(list(PATTERNS))](rng, count)] = np.nan
+    if kind == "seldom read":  # on a grid, at random, or in one stretch
+        order = [times, rng.permutation(count), times * 7 // count][rng.integers(3)]
+        y[order % 7 != rng.integers(1, 7)] = np.nan
     if kind == "short records":
         cuts = np.arange(0, count, rng.integers(20, 200))[1:-1]
         return np.split(u + 3, cuts), np.split(y - 7, cuts)

@@ -58,7 +58,7 @@ def forecasts(experiments: int = 200) -> Iterator[dict]:
 
 
 def time_against_complete() -> Iterator[dict]:
-    """The time of a default fit with gaps over that of the complete record: the best of three."""
+    """The time of a default fit with gaps over that of the complete record: the best of seven."""
     for samples in (2000, 100_000):
         for noise in ("white", "AR"):
             rng = generator(SEED, 0)
@@ -69,7 +69,7 @@ def time_against_complete() -> Iterator[dict]:
             for name, missing in PATTERNS.items():
                 outputs[name] = np.where(missing(rng, samples), np.nan, y)
             rounds = [
-                [timed(partial(kc.fit, u, one))[1] for one in outputs.values()] for _ in "abc"
+                [timed(partial(kc.fit, u, one))[1] for one in outputs.values()] for _ in range(7)
             ]
             complete, *others = np.min(rounds, axis=0).tolist()
             ratios = {name: time / complete for name, time in zip(PATTERNS, others, strict=True)}
