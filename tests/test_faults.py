@@ -145,6 +145,11 @@ def test_clean_records_draw_no_warning(kind):
     assert [alarms.heard(*alarms.draw(generator(0, e), kind)) for e in range(6)] == [[]] * 6
 
 
+def test_the_harmonics_of_a_sweep_are_no_lead():
+    """On this record, a shift by 70 samples takes away four fifths of the error."""
+    assert alarms.heard(*alarms.draw(generator(5, 25), "distorted")) == []
+
+
 def test_the_checks_leave_the_data_alone():
     u, y = changed(U, 300, 60), Y.copy()
     u.flags.writeable = y.flags.writeable = False

@@ -69,7 +69,8 @@ def leads(case: Case) -> str | None:
     """Negative feedback leads the input too, but with the sign that opposes the response."""
     found = case.correlations
     column, onset, scores = _peak(case, -found.most, -1)
-    if not _matters(case, scores, _LARGE):
+    # The harmonics of a rising sweep are the input to come, so a shift helps with them too.
+    if not _matters(case, scores, _LARGE) or case.unexplained < _DISTORTION:
         return None
     g, ahead = case.estimate[0][:, column], found.at(-NEAR, 0)[column]
     opposed = ahead[np.abs(ahead).argmax()] * g[np.argmax(np.abs(g) >= 0.5 * np.abs(g).max())] < 0
