@@ -18,6 +18,7 @@ _SHORTEST_TAIL = 8  # lags; a shorter response has no tail to judge by
 # this large against the sum of the response.
 _OF_THE_PEAK, _OF_THE_SUM = 0.05, 0.15
 _ORDER, _SAMPLES_EACH = 10, 10  # of the least-squares predictor whose poles are examined
+_ENOUGH = 1 << 17  # readings; a pole that outlasts them is beyond any length
 _SETTLES = 4  # time constants within the record
 _FAST = 0.9  # a pole that settles in any record worth fitting
 _UNSTABLE = 1.03  # a real pole that no misjudged integrator reaches
@@ -92,7 +93,7 @@ def _by_readings(records: Records, delays: tuple[int, ...]) -> Records:
     """
     inputs, outputs = [], []
     for u, y in zip(records.moves, records.outputs, strict=True):
-        times = max(delays) + np.flatnonzero(~np.isnan(y[max(delays) :]))
+        times = max(delays) + np.flatnonzero(~np.isnan(y[max(delays) :]))[:_ENOUGH]
         if len(times):
             totals = np.take_along_axis(np.cumsum(u, axis=0), times[:, None] - delays, axis=0)
             inputs.append(np.diff(totals, axis=0, prepend=totals[:1]) * records.input_unit)
