@@ -14,6 +14,8 @@ from .regression import Regression
 from .signals import autoregression, detrended, observed
 from .tables import names
 
+_UNSCORED = 4  # at most one output in this many is left out, for the sake of the unknown past
+
 
 def _moved(values: Array) -> Array:
     """Less the first row that was observed, so that a large offset leaves no trace in rounding."""
@@ -94,10 +96,14 @@ class Records:
         by_length = sorted(range(len(self.outputs)), key=lambda r: -len(self.outputs[r]))
         return sorted(by_length[:count])
 
-    def head(self, one_in: int) -> int:
+    def rows_holding(self, one_in: int) -> int:
         """The leading rows that hold one in so many of the observed outputs."""
         times = np.sort(np.concatenate([np.flatnonzero(~np.isnan(y)) for y in self.outputs]))
         return int(times[len(times) // one_in])
+
+    def unscored(self, rows: int) -> int:
+        """How many of these leading `rows` a score can afford to leave out."""
+        return min(rows, self.rows_holding(_UNSCORED))
 
     def usable(self, skip: int) -> int:
         """The observed outputs past each record's first `skip`, less those that fix its trend."""

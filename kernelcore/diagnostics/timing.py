@@ -12,7 +12,6 @@ from .trials import MATTERS, helps, plain_errors
 _SURE = 5.5  # standard deviations, which chance passes at one lag in 26 million
 _LARGE, _NOTICEABLE = 0.1, 0.02  # shares of the errors' variance
 _DISTORTION = 0.01  # errors up to this share of the output follow a periodic input, and bias little
-_UNSCORED = 4  # a trial leaves out at most one output in this many
 # Shares of an input's own news that earlier errors explain.
 _MOSTLY_FEEDBACK, _SOME_FEEDBACK = 0.8, 0.05
 
@@ -51,7 +50,7 @@ def _other_delay(case: Case, column: int, delay: int) -> str | None:
 
 def _shift_helps(case: Case, shift: int) -> bool:
     """A trial on the same outputs, but for the first, which a shift helps by giving them a past."""
-    records, first = case.records, min(shift, case.records.head(_UNSCORED))
+    records, first = case.records, case.records.unscored(shift)
     kept = [np.full(len(y), np.nan) for y in records.outputs]
     for own, y in zip(kept, records.outputs, strict=True):
         own[first:-shift] = y[first:-shift]

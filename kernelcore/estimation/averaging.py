@@ -14,7 +14,6 @@ from .solution import Roots, Solution
 NEARLY = 2.0
 """A form is kept if its squared error of simulation is within this factor of the least."""
 _TINY = 1e-300  # so that forms that have all found nothing weigh alike
-_UNSCORED = 4  # at most one output in this many is left out, for the sake of the unknown past
 
 
 def weigh(records: Records, forms: dict[str, Solution]) -> dict[str, float]:
@@ -92,7 +91,7 @@ def _simulation(records: Records, forms: list[Solution]) -> Regression:
     model = replace(
         first.without_transient(records),
         length=max(form.model.length for form in forms),
-        skip=0 if first.rests else min(first.head, records.head(_UNSCORED)),
+        skip=0 if first.rests else records.unscored(first.head),
     )
     return model.regression(records)
 

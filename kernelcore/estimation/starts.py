@@ -77,7 +77,7 @@ def trial_start(records: Records, request: Request, length: int) -> Model:
     if request.initial != "auto" or _cheap_to_drop(records, length + max(request.delays) - 1):
         return starts(records, request, length, 0)[0]
     # A wrong guess at the past would pass for noise, and hide the tail of a precise response.
-    skip = records.head(_DROP_ONE_IN)
+    skip = records.rows_holding(_DROP_ONE_IN)
     if records.may_rest:
         return Model(length, request.delays, "rest", skip if _cheap_to_drop(records, skip) else 0)
     return Model(length, request.delays, "backcast", skip)
