@@ -14,8 +14,10 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
+import grimp
 from nbclient.exceptions import CellExecutionError
 
 from benchmarks.parts import PARTS, TIMED
@@ -27,10 +29,8 @@ from . import record_studies, refresh
 
 ROOT = Path(__file__).resolve().parents[1]
 PAPER_LAYER = [
-    *(f"kernelcore/{name}" for name in ("kernels", "paper", "studies", "checks.py", "threads.py")),
-    "tools/record_studies.py",
+    f"kernelcore/{name}" for name in ("kernels", "paper", "studies", "checks.py", "threads.py")
 ]
-BOTH_LAYERS = ["kernelcore", "benchmarks", "simulations", "tools/record_studies.py"]
 MONTE_CARLO = [f"fits-{name}" for name in record_studies.RECORDS]
 FITS = [f"fits-{name}" for name in record_studies.NAMES]
 NAMES = [*PARTS, *FITS, "timing"]
@@ -38,9 +38,20 @@ NAMES = [*PARTS, *FITS, "timing"]
 
 def code_of(name: str) -> list[str]:
     """The files and folders on which a record depends."""
+    recorder = "tools/record_studies.py"
+    if name in PARTS:
+        return ["kernelcore", "simulations", recorder, *benchmark_files(PARTS[name].__module__)]
     if name.removeprefix("fits-") in record_studies.BANKS:
-        return [*PAPER_LAYER, "book/support/bank.py"]
-    return PAPER_LAYER if name in MONTE_CARLO else BOTH_LAYERS
+        return [*PAPER_LAYER, recorder, "book/support/bank.py"]
+    return [*PAPER_LAYER, recorder] if name in MONTE_CARLO else ["kernelcore", recorder]
+
+
+@cache
+def benchmark_files(module: str) -> list[str]:
+    """The files in benchmarks/ that run a part: the command, the part's module, and its imports."""
+    imported = grimp.build_graph("benchmarks", cache_dir=None).find_upstream_modules(module)
+    modules = sorted({"benchmarks.__main__", "benchmarks.parts", module, *imported})
+    return [f"{name.replace('.', '/')}.py" for name in modules]
 
 
 def made_in(name: str) -> dict:

@@ -83,6 +83,11 @@ def test_a_change_outdates_only_the_records_that_depend_on_it(tmp_path, monkeypa
     folder = record_all.work_folder("fits-smooth")
     commit("book/page.md")
     assert outdated() == set()
+    commit("benchmarks/agreement.py")
+    assert outdated() == {"agreement"}
+    commit("benchmarks/brute_force.py")  # no part is defined here, but two modules import it
+    searches = {"optimum", "slow-inputs", "oscillating-optimum", "oscillating-time"}
+    assert outdated() == {"agreement", *searches}
     commit("kernelcore/measured/search.py")
     assert outdated() == {*record_all.PARTS, "fits-timing", "timing"}
     assert record_all.work_folder("fits-smooth") == folder
