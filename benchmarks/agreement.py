@@ -14,9 +14,8 @@ from kernelcore.studies.experiment import residual_variance
 from .speed import Row
 
 HALF_A_POINT = 0.5
-RECORDS = [
-    f"{s}-{v}" for v in ("multistart", "oc") for s in ("smooth", "oscillating", "narrow-band")
-]
+EXPERIMENTS = 1000  # the first seed of a main record, and the whole of a record for OC
+RECORDS = [s + v for v in ("", "-oc") for s in ("smooth", "oscillating", "narrow-band")]
 
 
 def _compare(study: str, kernel: str, stored: dict) -> tuple[float, float]:
@@ -35,7 +34,7 @@ def _compare(study: str, kernel: str, stored: dict) -> tuple[float, float]:
 def with_the_records() -> Iterator[Row]:
     """For each study and kernel, the fits that differ by over half a point, and the reasons."""
     for name in RECORDS:
-        options, record = evidence.results(name).settings, evidence.recorded(name)
+        options, record = evidence.results(name).settings, evidence.recorded(name).head(EXPERIMENTS)
         for kernel in ["OC"] if name.endswith("-oc") else options["kernels"]:
             jobs = (
                 delayed(_compare)(options["study"], kernel, e) for e in record.to_dict("records")

@@ -212,7 +212,7 @@ def provenance(study: str) -> str:
 
 def searches(study: str, names: list[str]) -> dict[str, Sample]:
     """For each search, its sample on the experiments of the first seed."""
-    records = [study, f"{study}-multistart", f"{study}-local"]
+    records = [study, f"{study}-local"]
     return {search(one): Sample(recorded(one).query("seed == 0")[names]) for one in records}
 
 

@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 
-from kernelcore import studies
 from tools import record_all
 
 RESULTS = record_all.ROOT / "book" / "results"
@@ -14,12 +13,7 @@ RESULTS = record_all.ROOT / "book" / "results"
 def test_it_knows_every_record():
     stored = {path.stem for path in RESULTS.glob("*.csv")}
     stored |= set(json.loads((RESULTS / "benchmark.json").read_bytes()))
-    # These hold the first seed of a main record by `paper.estimate`, until that record is remade.
-    parts = {name for name in stored if name.endswith("-multistart")}
-    for name in parts:
-        main = studies.load(RESULTS / f"{name.removesuffix('-multistart')}.csv")
-        assert main.settings["search"] == "fit", f"{name} is now part of its main record"
-    assert stored - parts == set(record_all.NAMES)
+    assert stored == set(record_all.NAMES)
 
 
 def test_every_record_names_a_clean_commit():
