@@ -2,7 +2,6 @@
 
 import copy
 import json
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import combinations
@@ -10,11 +9,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-import kernelcore as kc
 from kernelcore import studies
 from kernelcore.studies.statistics import resampled
 
-from .claims import Lead, listed
+from .claims import Lead
 from .ledger import BOOK
 
 FIT_MARGIN = 1.0  # points of fit
@@ -22,7 +20,7 @@ TIME_MARGIN = float(np.log(1.1))  # a ratio of 1.1 between two run times
 # How far above a minimum of the negative log marginal likelihood a search may stop, for a model of
 # up to _LONG coefficients and for a longer one.
 _ACCURACY, _LONG_ACCURACY, _LONG = 1e-4, 1e-2, 256
-_SEARCHES = {"multistart": "`paper.estimate`", "fit": "`kc.fit`", "local": "one local search"}
+_SEARCHES = {"multistart": "`paper.estimate`", "local": "one local search"}
 _VARIANTS = {
     "": r"$a_k^t$, $\sigma^2$ by least squares",
     "-tuned": r"$a_k^t$, $\sigma^2$ tuned",
@@ -53,32 +51,13 @@ def benchmark() -> dict[str, dict]:
 
 
 def rerun(name: str, experiments: int) -> None:
-    """Repeat the first experiments of each seed, and require the stored fits.
-
-    The study tunes with `paper.estimate`. If the stored results were computed with `fit`, a few of
-    them can be at another local minimum, and `fit` itself must then reproduce those.
-    """
+    """Repeat the first experiments of each seed, and require the stored fits."""
     options = dict(results(name).settings)
-    study, made_by = options.pop("study"), options.pop("search")
+    study = options.pop("study")
+    del options["search"]
     for seed, stored in recorded(name).groupby("seed"):
-        live = studies.run(study, experiments=experiments, seed=int(seed), **options)
-        for row in live.rows:
-            found, expected = row["fit"], stored[row["kernel"]].iloc[row["experiment"]]
-            if made_by == "fit" and abs(found - expected) >= _allowed(expected, 50):
-                found = _by_fit(live.settings, row)
-            assert_same_fits(found, expected, 50)
-
-
-def _by_fit(settings: dict, row: dict) -> float:
-    """The fit of one row of a study, when `fit` tunes its kernel."""
-    design = studies.STUDIES[settings["study"]].design
-    rng = studies.generator(settings["seed"], row["experiment"])
-    u, y, g = design.draw(rng, row["length"], printed=settings["reading"] == "printed")
-    noise_var = None if settings["noise"] == "tuned" else row["noise_var"]
-    with warnings.catch_warnings(action="ignore", category=kc.KernelcoreWarning):
-        return kc.fit_percent(
-            g, kc.fit(u, y, row["kernel"], len(g), detrend=False, noise_var=noise_var).g
-        )
+        for row in studies.run(study, experiments=experiments, seed=int(seed), **options).rows:
+            assert_same_fits(row["fit"], stored[row["kernel"]].iloc[row["experiment"]], 50)
 
 
 def assert_same_fits(found: np.ndarray, stored: np.ndarray, length: int) -> None:
@@ -202,12 +181,8 @@ def search(name: str) -> str:
 
 def provenance(study: str) -> str:
     """A sentence that says which search computed the stored results of a study."""
-    main, others = search(study), {search(study + suffix) for suffix in _VARIANTS if suffix}
     release = results(study).environments[0]["kernelcore"]
-    text = f"The 5000 experiments were run with {main}, in release {release} of the package."
-    if others != {main}:
-        text += f" Those for the other interpretations were run with {listed(sorted(others))}."
-    return text
+    return f"The experiments were run with {search(study)}, in release {release} of the package."
 
 
 def searches(study: str, names: list[str]) -> dict[str, Sample]:
