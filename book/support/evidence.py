@@ -66,12 +66,9 @@ def assert_same_fits(found: np.ndarray, stored: np.ndarray, length: int) -> None
     Two searches give estimates that differ by at most ``2 sqrt(accuracy)`` posterior standard
     deviations. A standard deviation is about as large as the error, which is 100 minus the fit.
     """
-    np.testing.assert_array_less(np.abs(found - np.asarray(stored)), _allowed(stored, length))
-
-
-def _allowed(stored: np.ndarray, length: int) -> np.ndarray:
     accuracy = _ACCURACY if length <= _LONG else _LONG_ACCURACY
-    return 2 * np.sqrt(accuracy) * (100 - np.asarray(stored))
+    allowed = 2 * np.sqrt(accuracy) * (100 - np.asarray(stored))
+    np.testing.assert_array_less(np.abs(found - np.asarray(stored)), allowed)
 
 
 @cache
