@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 import kernelcore as kc
 from kernelcore.measured.likelihood import factor
+from kernelcore.paper.qr import two_triangles
 from kernelcore.studies import SLOW, SMOOTH, TIMING, generator
-from kernelcore.studies.timing import LocalSearch, Triangularise, two_triangles
+from kernelcore.studies.timing import LocalSearch, Triangularise
 
 Row = dict[str, Any]
 SEED = 1

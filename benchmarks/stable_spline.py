@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 import kernelcore as kc
 from kernelcore.checks import Array
 from kernelcore.kernels.shaping import flush
+from kernelcore.paper.qr import Reduced, two_triangles
 from kernelcore.studies import TIMING, generator
-from kernelcore.studies.timing import LocalSearch, two_triangles
+from kernelcore.studies.timing import LocalSearch
 
 from .speed import SEED, Row, timed
 
@@ -23,9 +24,7 @@ INVERSES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def _through_the_inverse(
-    data: LocalSearch, kernel: kc.SS, invert: Callable[[Array], Array]
-) -> float:
+def _through_the_inverse(data: Reduced, kernel: kc.SS, invert: Callable[[Array], Array]) -> float:
     """The misfit by TC2's algorithm, with the dense factor of the inverse in place of the band."""
     envelope = np.append(kernel.shaping.envelope(data.length), 1.0)
     bottom = np.zeros_like(data.triangle)
@@ -39,11 +38,13 @@ def two_forms() -> Iterator[Row]:
     for length in (1000, 1500, 2000):
         u, y, _ = TIMING.draw(generator(SEED, 0), length)
         with threadpool_limits(1):
-            data = LocalSearch(u, y, length)
+            search = LocalSearch(u, y, length)
             for _ in range(10):
-                found, direct = timed(partial(data.evaluate, kernel, 1.0))
+                found, direct = timed(partial(search.evaluate, kernel, 1.0))
                 row: Row = {"length": length, "direct": direct}
                 for name, invert in INVERSES.items():
-                    misfit, row[name] = timed(partial(_through_the_inverse, data, kernel, invert))
-                    np.testing.assert_allclose(misfit, found.r[-1, -1] ** 2, rtol=1e-8)
+                    misfit, row[name] = timed(
+                        partial(_through_the_inverse, search.data, kernel, invert)
+                    )
+                    np.testing.assert_allclose(misfit, found.solution.misfit, rtol=1e-8)
                 yield row

@@ -155,14 +155,14 @@ def regression(a: Any, y: Any, *, kernel: Any, **variances: object) -> tuple[Arr
     return a, y
 
 
-def informative(a: Array, y: Array) -> tuple[Array, Array]:
-    """Return the regression matrix of `u` and the outputs, if a scale can be tuned to them."""
-    if len(a) != len(y):
-        raise ValueError(f"u has {len(a)} samples and y has {len(y)}; cut them to the same times")
-    for name, values in (("u", a), ("y", y)):
+def informative(u: Array, y: Array) -> tuple[Array, Array]:
+    """Return an input and an output, if a scale can be tuned to them."""
+    if len(u) != len(y):
+        raise ValueError(f"u has {len(u)} samples and y has {len(y)}; cut them to the same times")
+    for name, values in (("u", u[:-1]), ("y", y)):  # the last input affects no output
         if not values.any():
             raise ValueError(f"{name} is zero at every sample that is used; pass data that vary")
         # Squares of both, and their ratio, must stay well within the range of a double.
         if not 1e-50 < np.abs(values).max() < 1e50:
             raise ValueError(f"{name} is of size {np.abs(values).max():.1g}; rescale it towards 1")
-    return a, y
+    return u, y

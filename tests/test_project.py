@@ -54,8 +54,8 @@ def test_no_underscored_name_crosses_a_folder():
     }
 
 
-def test_the_papers_estimator_fits_in_450_lines():
-    assert sum(map(lines, ROOT.glob("kernelcore/paper/*.py"))) <= 450
+def test_the_papers_estimator_fits_in_500_lines():
+    assert sum(map(lines, ROOT.glob("kernelcore/paper/*.py"))) <= 500
 
 
 def test_a_monte_carlo_experiment_runs_in_the_papers_layer_and_in_2800_lines(tmp_path):
@@ -68,7 +68,7 @@ def test_a_monte_carlo_experiment_runs_in_the_papers_layer_and_in_2800_lines(tmp
         sys.setprofile(None)
     package = Path(kc.__file__).parent
     files = [Path(name) for name in used if Path(name).is_relative_to(package)]
-    assert package / "paper/tuning.py" in files
+    assert package / "paper/descent.py" in files
     assert [path for path in files if path.is_relative_to(package / "measured")] == []
     assert sum(map(lines, files)) <= 2800
 

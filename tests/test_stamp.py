@@ -37,7 +37,7 @@ def built(folder, target):
 
 
 def edit(folder):
-    with (folder / "kernelcore/paper/tuning.py").open("a") as file:
+    with (folder / "kernelcore/paper/scan.py").open("a") as file:
         file.write("MARGIN = 1.0\n")
 
 

@@ -8,19 +8,21 @@ import math
 import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, TypeAlias
+from uuid import UUID, uuid4
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import expit
 
 from .. import checks as check
 from ..checks import Array
+from . import grids
 from .base import Kernel
 from .oscillating import OC
 from .poles import DC, DI, GC, HC, HF, MAX_ORDER, TC
+from .roots import square_root
 from .spline import SS
 
 Bounds: TypeAlias = tuple[float, float]
@@ -33,9 +35,22 @@ NAMES = (
 DECAY_RANGE = (-14.0, 16.0)
 # The range of atanh(alpha sqrt(beta)): that correlation comes within 3e-8 of -1 and of 1.
 CORRELATION_RANGE = (-9.0, 9.0)
+# OC's minima get much narrower as its poles near the unit circle, so the range of their modulus is
+# split, and the upper part has a finer grid.
+RADIUS_RANGES = ((0.0, 2.5), (2.5, CORRELATION_RANGE[1]))
+
+# The grids. The fine one must resolve neighbouring minima, and the coarse one must find each basin.
+# Fewer points save time in proportion, and miss more minima in `python -m benchmarks search`.
+_DECAYS, _SHAPES = (43, range(3, 42, 4)), (4, (0, 3))
+_HIGH_ORDER = (76, range(5, 73, 5))  # higher orders have narrower minima
+_CORRELATED = (29, range(3, 28, 4)), (13, (3, 6, 9))
+_OSCILLATING = (
+    ((22, range(3, 21, 3)), (8, (2, 6)), (25, range(0, 25, 4))),
+    ((43, range(4, 42, 4)), (6, (3,)), (73, range(0, 73, 4))),
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Family:
     """A kernel given as a function that returns its matrix, for `paper.estimate` and the studies.
 
@@ -52,9 +67,11 @@ class Family:
         logarithm of a hyperparameter that spans several orders of magnitude.
     """
 
-    name: str
-    function: Callable[..., Any]
-    bounds: Mapping[str, Bounds]
+    name: str = field(compare=False)
+    function: Callable[..., Any] = field(compare=False)
+    bounds: Mapping[str, Bounds] = field(compare=False)
+    # A family equals only itself and its copies, so a worker recognises it from task to task.
+    _identity: UUID = field(default_factory=uuid4, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not callable(self.function):
@@ -87,17 +104,26 @@ class Family:
 
     # The search uses a family through the methods below, at a `point` of the unit cube.
 
+    @property
+    def grid(self) -> grids.Grid:
+        """The points that the search tries first."""
+        return grids.sobol(len(self.bounds))
+
+    def fingerprint(self, length: int) -> int:
+        """A number that changes if the function does, as when a variable that it reads is set."""
+        return hash(self.root(length, np.full(len(self.bounds), 0.618)).tobytes())
+
     def arguments(self, point: Array) -> dict[str, float]:
         """The function's arguments at `point`; the corners of the cube are at their bounds."""
         return {
-            name: min(max(self._between(low, high, float(x)), low), high)
-            for (name, (low, high)), x in zip(self.bounds.items(), point, strict=True)
+            name: min(max(self._between(low, high, x), low), high)
+            for (name, (low, high)), x in zip(self.bounds.items(), point.tolist(), strict=True)
         }
 
     def _between(self, low: float, high: float, x: float) -> float:
         return (1 - x) * low + x * high
 
-    def factor(self, length: int, point: Array) -> Array:
+    def root(self, length: int, point: Array) -> Array:
         """A matrix ``U`` for which ``U U'`` is the kernel matrix at `point`."""
         return self._checked(length, self.arguments(point))[1]
 
@@ -114,29 +140,49 @@ class BuiltIn(Family):
     """A family of the package's kernels, from a function `make` that returns a kernel object.
 
     The arguments of `make` are transformed hyperparameters, whose bounds do not depend on each
-    other and which resolve decays close to one.
+    other and which resolve decays close to one. Each has one of the `axes` of the grid.
     """
 
-    def __init__(self, name: str, make: Callable[..., Kernel], **bounds: Bounds) -> None:
+    def __init__(
+        self, name: str, make: Callable[..., Kernel], *axes: grids.Axis, **bounds: Bounds
+    ) -> None:
         super().__init__(name, lambda length, **values: make(**values).matrix(length), bounds)
-        self.make = make
+        self.make, self.axes = make, axes
+
+    @property
+    def grid(self) -> grids.Grid:
+        return grids.regular(*self.axes)
+
+    def fingerprint(self, length: int) -> int:
+        return 0
 
     def _between(self, low: float, high: float, x: float) -> float:
         """The quantile `x` of a Cauchy distribution that is truncated to the bounds.
 
         The ranges of the decay and the correlation are wide, and most minima lie near their
-        middle. With centre 0.75 and width 1.5, half of the points have beta from 0.35 to 0.89. On a
-        range from 0 to 1 the points are almost evenly spaced.
+        middle. With centre 0.5 and width 2.5, half of the points have beta from 0.16 to 0.93.
         """
-        first, last = (math.atan((end - 0.75) / 1.5) for end in (low, high))
-        inside = 0.75 + 1.5 * math.tan((1 - x) * first + x * last)
-        return {0.0: low, 1.0: high}.get(x, inside)  # the ends exactly, whatever the rounding
+        if x in (0, 1):  # the ends exactly, whatever the rounding
+            return high if x else low
+        if high - low == 1:  # a shape or a frequency, which needs no stretching
+            return low + x
+        first, last = math.atan((low - 0.5) / 2.5), math.atan((high - 0.5) / 2.5)
+        return 0.5 + 2.5 * math.tan((1 - x) * first + x * last)
+
+    def root(self, length: int, point: Array) -> Array:
+        return self.kernel(point).shaping.root(length)
 
     def kernel(self, point: Array) -> Kernel:
         return self.make(**self.arguments(point))
 
     def hyperparameters(self, point: Array) -> dict[str, float]:
         return {k: v for k, v in vars(self.kernel(point)).items() if isinstance(v, float)}
+
+
+class Fixed(BuiltIn):
+    """A family of one kernel object, whose class may be a user's and have a matrix of its own."""
+
+    root = Family.root
 
 
 def require_built_in(kernel: object) -> None:
@@ -179,24 +225,31 @@ def families(kernel: str | Kernel | Family, band: Callable[[], Bounds]) -> Seque
     if isinstance(kernel, Family):
         return [kernel]
     if isinstance(kernel, Kernel):
-        return [BuiltIn(kernel.name, lambda: kernel)]
+        return [Fixed(kernel.name, lambda: kernel)]
     letters, order = split_name(kernel)
-    family = partial(BuiltIn, kernel, decay=DECAY_RANGE)
+    return _named(letters, order, band() if letters == "OC" else (0.0, math.pi))
+
+
+@cache
+def _named(letters: str, order: int, band: Bounds) -> Sequence[Family]:
+    family = partial(BuiltIn, letters, decay=DECAY_RANGE)
     kind = {"TC": TC, "HF": HF, "DC": DC, "DC+": DC, "HC": HC}.get(letters)
     if letters == "DI":
-        return [family(lambda decay: DI(beta=expit(decay)))]
+        return [family(lambda decay: DI(beta=expit(decay)), _DECAYS)]
     if letters == "SS":
-        return [family(lambda decay: SS(gamma=expit(decay) ** (1 / 3)))]
+        return [family(lambda decay: SS(gamma=expit(decay) ** (1 / 3)), _DECAYS)]
     if letters == "GC":
-        return [family(generalised, shape=side) for side in ((0.0, 1.0), (1.0, 2.0))]
+        return [family(generalised, _DECAYS, _SHAPES, shape=side) for side in ((0, 1), (1, 2))]
     if letters == "OC":
-        radius = (0.0, CORRELATION_RANGE[1])
-        return [family(partial(_oscillating, band()), radius=radius, frequency=(0.0, 1.0))]
+        return [
+            family(partial(_oscillating, band), *axes, radius=radii, frequency=(0, 1))
+            for axes, radii in zip(_OSCILLATING, RADIUS_RANGES, strict=True)
+        ]
     if letters in ("TC", "HF"):
-        return [family(partial(_decaying, kind, order))]
+        return [family(partial(_decaying, kind, order), _DECAYS if order < 5 else _HIGH_ORDER)]
     if letters in ("DC", "HC") and order == 1:
-        return [family(partial(_correlated, kind), correlation=CORRELATION_RANGE)]
-    return [family(partial(_between_orders, kind, order), shape=(0.0, 1.0))]
+        return [family(partial(_correlated, kind), *_CORRELATED, correlation=CORRELATION_RANGE)]
+    return [family(partial(_between_orders, kind, order), _DECAYS, _SHAPES, shape=(0, 1))]
 
 
 def alpha_at(shape: float, beta: float) -> float:
@@ -226,33 +279,10 @@ def _between_orders(kind: Any, order: int, decay: float, shape: float) -> Any:
 
 
 def _oscillating(band: Bounds, decay: float, radius: float, frequency: float) -> OC:
-    # The sine puts more points near the ends of the frequency band, where minima are densest.
-    fraction = math.sin(frequency * math.pi / 2) ** 2
-    omega = min(band[0] + fraction * (band[1] - band[0]), band[1])
+    # The kernel is even in omega about 0 and pi, so a search in omega itself would stall there. A
+    # share of -cos(omega) is mixed in, which leaves the frequencies almost evenly spaced.
+    low, high = band
+    even = math.cos(low + frequency * (high - low))
+    cosine = 0.99 * even + 0.01 * ((1 - frequency) * math.cos(low) + frequency * math.cos(high))
+    omega = min(max(math.acos(cosine), low), high)
     return OC(alpha=math.tanh(radius) / math.sqrt(expit(decay)), omega=omega, beta=expit(decay))
-
-
-def square_root(matrix: Array) -> Array:
-    """A matrix ``U`` with ``U U' = K``, which has as many columns as the numerical rank of ``K``.
-
-    It is the pivoted Cholesky factor of the correlation matrix, scaled back, so each entry is
-    accurate relative to its two variances however fast those decay. The factorisation stops at
-    pivots that are only rounding errors, which a large scale would turn into prior variance.
-    """
-    largest, variances = np.abs(matrix).max(), matrix.diagonal()
-    # No signal-to-noise ratio within double precision could reveal a smaller variance than this.
-    spread = np.sqrt(np.where(variances > 1e-40 * largest, variances, 0.0))
-    inverse = np.divide(1, spread, out=np.zeros(len(matrix)), where=spread > 0)
-    lower, pivots, rank, _ = lapack.dpstrf(inverse[:, None] * matrix * inverse, tol=1e-13, lower=1)
-    factor: Array = spread[:, None] * np.tril(lower)[np.argsort(pivots), :rank]
-    if np.abs(factor @ factor.T - matrix).max() <= check.ROUNDING * largest:
-        return factor
-    # The matrix is indefinite. Its eigenvalues tell whether that is only by rounding.
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -check.ROUNDING * values[-1]:
-        raise ValueError(
-            f"the matrix is not positive semidefinite (its eigenvalues run from {values[0]:.3g} to "
-            f"{values[-1]:.3g})"
-        )
-    kept = values > check.ROUNDING * values[-1]
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))

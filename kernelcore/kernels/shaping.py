@@ -115,6 +115,17 @@ class Filter:
         h = self.realisation[2]
         return np.asarray(np.einsum("ij,j->i", self.orbit(h, count), h))
 
+    def root(self, length: int) -> Array:
+        """A matrix ``U`` with ``U U' = K``, which is accurate even where ``K`` is nearly singular.
+
+        The filter runs from the last lag to the first. The columns of ``U`` are its responses to
+        the noise at each lag, and then to each entry of its initial state.
+        """
+        _, b, h = self.realisation
+        rows = flush(self.orbit(h, length + 1))
+        responses = [toeplitz_view(rows[:-1].dot(b), upper=True), rows[:0:-1]]
+        return np.concatenate(responses, axis=1) * flush(self.envelope(length))[:, None]
+
     def envelope(self, length: int) -> Array:
         """``decay**(t / 2)`` for ``t = 1..length``."""
         return np.asarray(math.sqrt(self.decay) ** np.arange(1.0, length + 1))

@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 from .. import checks as check
 from ..checks import Array
 from ..kernels import Kernel
+from ..kernels.factors import whitened
 from ..kernels.families import Family, families
 from ..kernels.oscillating import excited_band
 from ..threads import one_thread
-from .likelihood import offline_qr, regression_matrix
-from .tuning import tune
+from .descent import Trial, descend
+from .likelihood import lagged
+from .qr import Reduced, offline_qr, online_qr
+from .scan import starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +67,36 @@ def estimate(
     noise_var
         The noise variance. By default it is tuned with the other hyperparameters.
     """
-    a, y = check.informative(regression_matrix(u, length), check.vector("y", y))
     if noise_var is not None:
         noise_var = check.positive("noise_var", noise_var)
     with one_thread():  # the matrices are too small to gain from several BLAS threads
-        data = offline_qr(a, y)
-        candidates = families(kernel, lambda: excited_band(a.T @ a, y @ a, float(y @ y), len(y)))
-        minima = [tune(data, family, noise_var) for family in candidates]
-    solution, family, point, converged = min(minima, key=lambda minimum: minimum.solution.nll)
-    mean, covariance = solution.moments()
+        return tune(reduce(u, y, length), kernel, noise_var)
+
+
+def reduce(u: ArrayLike, y: ArrayLike, length: int) -> Reduced:
+    """Check the data, and make the offline QR factorisation."""
+    u, y = check.informative(check.vector("u", u), check.vector("y", y))
+    return offline_qr(lagged(u, check.dense_length(length)), y)
+
+
+def tune(data: Reduced, kernel: str | Kernel | Family, noise_var: float | None) -> Estimate:
+    """Descend from each starting point, and apply the QR algorithm at the lowest minimum."""
+    a, y, energy = data.rd1, data.rd2, float(data.rd2 @ data.rd2)
+    minima: list[tuple[Trial, bool]] = []
+    for family in families(kernel, lambda: excited_band(a.T @ a, y @ a, energy, data.samples)):
+        for x in starts(data, family, noise_var):
+            rival = min((found.nll for found, _ in minima), default=np.inf)
+            minima.append(descend(Trial(data, family, noise_var, x), rival))
+    best, converged = min(minima, key=lambda minimum: minimum[0].nll)
+    solution = online_qr(data, whitened(best.root, best.ratio))
+    noise_var, root = noise_var or solution.misfit / data.samples, solution.root()
     return Estimate(
-        g=mean,
-        covariance=covariance,
-        hyperparameters=family.hyperparameters(point),
-        scale=solution.scale,
-        noise_var=solution.noise_var,
-        nll=solution.nll,
-        kernel=family.kernel(point),
+        g=solution.mean(),
+        covariance=noise_var * root @ root.T,
+        hyperparameters=best.family.hyperparameters(best.x[1:]),
+        scale=best.ratio * noise_var,
+        noise_var=noise_var,
+        nll=float(data.nll(solution.misfit, solution.logdet, noise_var)),
+        kernel=best.family.kernel(best.x[1:]),
         converged=converged,
     )

@@ -9,7 +9,7 @@ Name = Literal["smooth", "oscillating", "narrow-band", "timing"]
 Reading = Literal["decaying", "printed"]
 Noise = Literal["least-squares", "tuned"]
 READINGS, NOISES = get_args(Reading), get_args(Noise)
-SEVEN = ("DI", "DC", "TC", "DC2", "TC2", "SS", "GC")
+KERNELS = ("DI", "DC", "DC+", "TC", "DC2", "TC2", "SS", "GC")
 _HIGHER = tuple(f"{name}{order}" for order in range(3, 7) for name in ("DC", "TC"))
 
 
@@ -28,9 +28,9 @@ class Study:
 
 
 STUDIES = {
-    "smooth": Study("smooth systems (Figure 4, top)", systems.SMOOTH, SEVEN),
-    "oscillating": Study("oscillating systems (Figure 4, bottom)", systems.OSCILLATING, SEVEN),
-    "narrow-band": Study("a narrow-band input (Figure 10)", systems.NARROW_BAND, SEVEN + _HIGHER),
+    "smooth": Study("smooth systems (Figure 4, top)", systems.SMOOTH, KERNELS),
+    "oscillating": Study("oscillating systems (Figure 4, bottom)", systems.OSCILLATING, KERNELS),
+    "narrow-band": Study("a narrow-band input (Figure 10)", systems.NARROW_BAND, KERNELS + _HIGHER),
     "timing": Study(
         "run times (Figure 5); over an hour at full size",
         systems.TIMING,

@@ -10,7 +10,9 @@ import numpy as np
 from .. import checks as check
 from .. import injected, paper
 from ..checks import Array
-from .plan import Estimator, Plan
+from ..paper.estimator import reduce, tune
+from ..paper.qr import Reduced
+from .plan import Plan
 from .table import Key, Row
 from .timing import LocalSearch
 
@@ -21,7 +23,7 @@ _OF_RESULT, _OF_KERNEL = ("nll", "scale", "noise_var", "evaluations"), ("alpha",
 def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
     """Simulate one experiment at one length, and make the rows in `wanted`.
 
-    Every row comes from a function of ``(u, y, length)``, which gets its own copy of the data.
+    A user's estimator gets its own copy of the data.
     Times are this thread's processor seconds, so other processes and threads disturb them little.
     """
     experiment, length = wanted[0][:2]
@@ -32,21 +34,23 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
         return _timed(partial(LocalSearch, u, y, length))
 
     @cache
+    def reduced() -> tuple[Reduced, float]:
+        return _timed(lambda: reduce(u, y, length))
+
+    @cache
     def noise_var() -> float | None:
         fixed = plan.settings["noise"] == "least-squares"
-        return residual_variance(u, y, length) if fixed else None
+        return residual_variance(reduced()[0]) if fixed else None
 
-    def estimator(algorithm: str, name: str) -> Estimator:
-        """The function for one row. What several rows share is computed here, and is not timed."""
+    def estimator(algorithm: str, name: str) -> tuple[Callable[[], Any], float]:
+        """The work for one row, and the time of the offline QR, which several rows share."""
         if name in plan.estimators:
-            return plan.estimators[name]
+            return partial(plan.estimators[name], u.copy(), y.copy(), length), 0.0
         if algorithm == "paper":
-            search = offline()[0]
-            return lambda u, y, length: search.tune(name)
+            return partial(offline()[0].tune, name), offline()[1]
         if plan.settings["study"] == "timing":
-            return lambda u, y, length: injected.fit(u, y, name, length, detrend=False)
-        tune = partial(paper.estimate, noise_var=noise_var())
-        return lambda u, y, length: tune(u, y, plan.kernels[name], length)
+            return partial(injected.fit, u, y, name, length, detrend=False), 0.0
+        return partial(tune, reduced()[0], plan.kernels[name], noise_var()), reduced()[1]
 
     rows = []
     for _, _, algorithm, name in wanted:
@@ -57,12 +61,11 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
             "kernel": name,
         }
         try:
-            result, seconds = _timed(
-                partial(estimator(algorithm, name), u.copy(), y.copy(), length)
-            )
-            row |= describe(true, length, result) | {"seconds": seconds}
-            if algorithm == "paper":  # its time includes the offline QR
-                row |= {"seconds": seconds + offline()[1], "setup_seconds": offline()[1]}
+            work, setup = estimator(algorithm, name)
+            result, seconds = _timed(work)
+            row |= describe(true, length, result) | {"seconds": seconds + setup}
+            if algorithm == "paper":
+                row["setup_seconds"] = setup
         except Exception as error:  # whatever went wrong, the row is kept and counted
             row |= {"status": "failed", "error": f"{type(error).__name__}({str(error)!r})"}
         rows.append(row)
@@ -86,17 +89,18 @@ def describe(true: Array, length: int, result: Any) -> Row:
 def fit_percent(true: Array, estimate: Array) -> float:
     """The paper's fit score, in which 100 is perfect. The shorter response is padded by zeros."""
     size = max(len(true), len(estimate))
-    true, estimate = (np.pad(g, (0, size - len(g))) for g in (true, estimate))
+    true, estimate = (np.append(g, np.zeros(size - len(g))) for g in (true, estimate))
     if np.ptp(true) == 0:
         raise ValueError("the true response is constant, so the fit is not defined")
     return float(100 * (1 - np.linalg.norm(true - estimate) / np.linalg.norm(true - true.mean())))
 
 
-def residual_variance(u: Array, y: Array, length: int) -> float:
+def residual_variance(data: Reduced) -> float:
     """The unbiased estimate of the noise variance from an unregularised least-squares fit."""
-    a = paper.regression_matrix(u, length)
-    g, _, rank, _ = np.linalg.lstsq(a, y, rcond=None)
-    return float(np.sum((y - a @ g) ** 2) / (len(y) - rank))
+    g, _, rank, _ = np.linalg.lstsq(data.rd1, data.rd2, rcond=data.samples * np.finfo(float).eps)
+    # Without noise, the residual is only rounding error, and may be zero.
+    squares = np.sum((data.rd2 - data.rd1 @ g) ** 2) + 1e-32 * data.rd2 @ data.rd2
+    return float(squares / (data.samples - rank))
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:

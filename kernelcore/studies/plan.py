@@ -10,7 +10,7 @@ from .. import checks as check
 from ..checks import Array
 from ..kernels import Kernel
 from ..kernels.families import Family, split_name
-from .catalogue import READINGS, SEVEN, STUDIES, Study
+from .catalogue import KERNELS, READINGS, STUDIES, Study
 from .systems import Design, Experiment, generator
 from .table import Key
 
@@ -56,10 +56,23 @@ class Plan:
 
 
 def make_plan(
-    name: Any, seed: int, kernels: Any, estimators: Any, lengths: Any, reading: str, noise: Any
+    name: Any,
+    design: Any,
+    seed: int,
+    kernels: Any,
+    estimators: Any,
+    lengths: Any,
+    reading: str,
+    noise: Any,
 ) -> Plan:
     """Check the arguments of `run`."""
     label, study = _study(name)
+    if design is not None:
+        if not isinstance(name, str) or isinstance(design, str):
+            raise TypeError(
+                "design goes with the name of a study, as in run('smooth', design=mine)"
+            )
+        study = replace(study, design=_design("design must be", design))
     kernels = _list("kernels", study.kernels if kernels is None else kernels)
     estimators = {} if estimators is None else estimators
     if not isinstance(estimators, Mapping) or not all(map(callable, estimators.values())):
@@ -99,13 +112,15 @@ def _study(name: Any) -> tuple[str, Study]:
     """A study's name in its file, and the study. One of the paper's designs selects its study."""
     if isinstance(name, str):
         return check.choice("name", name, list(STUDIES)), STUDIES[name]
-    if isinstance(name, type) or not callable(getattr(name, "draw", None)):
-        raise TypeError(
-            f"name must be one of {', '.join(STUDIES)}, or an object with a method "
-            f"draw(rng, length); got {name!r}"
-        )
+    _design(f"name must be one of {', '.join(STUDIES)}, or", name)
     papers = [label for label, one in STUDIES.items() if one.design is name and label != "timing"]
-    return (papers[0], STUDIES[papers[0]]) if papers else ("custom", Study("", name, SEVEN))
+    return (papers[0], STUDIES[papers[0]]) if papers else ("custom", Study("", name, KERNELS))
+
+
+def _design(demand: str, value: Any) -> Any:
+    if isinstance(value, type) or not callable(getattr(value, "draw", None)):
+        raise TypeError(f"{demand} an object with a method draw(rng, length); got {value!r}")
+    return value
 
 
 def _list(name: str, values: Any) -> list[Any]:

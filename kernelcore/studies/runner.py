@@ -28,6 +28,7 @@ _environment = cache(environment)
 def run(
     name: catalogue.Name | Drawable,
     *,
+    design: Drawable | None = None,
     experiments: int | None = None,
     seed: int = 0,
     jobs: int = 1,
@@ -47,6 +48,8 @@ def run(
         "smooth", "oscillating", "narrow-band" or "timing"; or a design, which is a `Design` or
         anything else whose ``draw(rng, length)`` returns ``u``, ``y`` and the true response. That
         response starts at lag one, and may be longer than `length`.
+    design
+        Another design for one of the paper's studies, which keeps its kernels and algorithms.
     experiments, lengths
         How many experiments to run, and the numbers of coefficients to fit. The defaults are the
         paper's, or 200 and ``[50]`` for a design of your own.
@@ -75,7 +78,7 @@ def run(
     progress
         Whether to show a progress bar.
     """
-    plan = make_plan(name, seed, kernels, estimators, lengths, reading, noise)
+    plan = make_plan(name, design, seed, kernels, estimators, lengths, reading, noise)
     most = MAX_ROWS // (len(plan.lengths) * len(plan.keys(0, 0)))
     count = plan.study.experiments if experiments is None else experiments
     count = check.integer("experiments", count, 1, most, "; run several seeds, into separate files")

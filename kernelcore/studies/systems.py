@@ -1,6 +1,7 @@
 """The paper's random test systems and the data simulated from them."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +33,11 @@ def generator(seed: int, experiment: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(experiment,)))
 
 
+@lru_cache
+def _low_pass(band: float) -> Any:
+    return signal.butter(8, band, output="sos")
+
+
 def band_limited_noise(rng: np.random.Generator, samples: int, band: float) -> Array:
     """Gaussian noise up to `band` times the Nyquist frequency, with mean 0 and variance 1.
 
@@ -40,7 +46,7 @@ def band_limited_noise(rng: np.random.Generator, samples: int, band: float) -> A
     """
     noise = rng.standard_normal(5 * samples)
     if band < 1:
-        noise = signal.sosfilt(signal.butter(8, band, output="sos"), noise)
+        noise = signal.sosfilt(_low_pass(float(band)), noise)
     kept = noise[2 * samples : 3 * samples]
     return np.asarray((kept - kept.mean()) / kept.std())
 

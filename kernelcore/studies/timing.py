@@ -7,38 +7,27 @@ forms of the paper and a QR routine that skips the zeros in the augmented matrix
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.linalg import blas, lapack
+from scipy import optimize
 from scipy.special import logit
 
 from ..checks import Array
-from ..kernels import SS, Kernel, PoleKernel
-from ..kernels.families import DECAY_RANGE, BuiltIn, families, generalised
-from ..kernels.shaping import flush
-from ..paper.likelihood import nll_from_qr, offline_qr, regression_matrix
+from ..kernels import Kernel
+from ..kernels.factors import factors
+from ..kernels.families import BuiltIn, families
+from ..paper.likelihood import lagged
+from ..paper.qr import Solution, offline_qr, online_qr, two_triangles
 
 # The paper gives no starting point. These are ours: the decay, and the fraction of its range at
 # which any other hyperparameter starts (for GC that is a gamma near 1.6).
 START_DECAY, START_FRACTION = 0.9, 0.7
 # The range of log(scale / noise_var), for data of unit size.
 _LOG_RATIO = (-35.0, 50.0)
-_BLOCK = 48  # the columns that LAPACK reflects at once; it affects only the speed
 
-Triangularise = Callable[[Array, Array], Array]
-
-
-def two_triangles(top: Array, bottom: Array) -> Array:
-    """``R`` of the QR factorisation of ``[top; bottom]``, two upper triangular matrices.
-
-    Both arguments are overwritten.
-    """
-    size = len(top)
-    return np.asarray(
-        lapack.dtpqrt(size, min(size, _BLOCK), top, bottom, overwrite_a=1, overwrite_b=1)[0]
-    )
+Triangularise: TypeAlias = Callable[[Array, Array], Array]
 
 
 class Evaluation(NamedTuple):
@@ -46,9 +35,7 @@ class Evaluation(NamedTuple):
 
     nll: float
     kernel: Kernel
-    r: Array
-    factor: Array
-    """``U`` in ``g = U z``, or its diagonal if it is diagonal."""
+    solution: Solution
 
 
 class Tuned(NamedTuple):
@@ -77,45 +64,27 @@ class LocalSearch:
         triangularise: Triangularise = two_triangles,
     ) -> None:
         self.u_size, self.y_size = (math.sqrt(np.mean(signal**2)) for signal in (u, y))
-        data = offline_qr(regression_matrix(u / self.u_size, length), y / self.y_size)
-        self.triangle = np.asfortranarray(np.column_stack([data.rd1, data.rd2]))
+        self.data = offline_qr(lagged(u / self.u_size, length), y / self.y_size)
         self.length, self.samples, self.triangularise = length, len(y), triangularise
         self.noise_var = None if noise_var is None else noise_var / self.y_size**2
 
     def evaluate(self, kernel: Kernel, ratio: float) -> Evaluation:
-        """The paper's QR algorithm at ``ratio = scale / noise_var``, after a change of variables.
-
-        For a kernel with a banded ``L``, ``g[t] = sqrt(ratio beta^t) z[t]``. That only scales the
-        columns of the augmented matrix, and keeps ``L`` from overflowing at any length. SS has no
-        banded ``L``, so it takes Chen and Ljung's form, with the kernel's own Cholesky factor.
-        """
-        top, bottom = self.triangle.copy(order="F"), np.zeros_like(self.triangle)
-        if isinstance(kernel, SS):
-            factor = math.sqrt(ratio) * flush(kernel.cholesky(self.length))
-            top[:, :-1] = blas.dtrmm(1.0, factor.T, top[:, :-1], side=1, lower=1, trans_a=1)
-            bands = np.ones((1, self.length))
-        else:
-            assert isinstance(kernel, PoleKernel)
-            factor = math.sqrt(ratio) * flush(kernel.shaping.envelope(self.length))
-            top[:, :-1] *= factor
-            bands = kernel.predictors.stationary_bands(self.length)
-        for offset, band in enumerate(bands):
-            np.fill_diagonal(bottom[:-1, offset:-1], band[: self.length - offset])
-        r = self.triangularise(top, bottom)
-        noise_var = self.noise_var or r[-1, -1] ** 2 / self.samples
-        # The prior covariance of z is noise_var inv(L L'), where L has these bands.
-        nll = nll_from_qr(r, self.samples, -2 * np.log(bands[0]).sum(), noise_var, noise_var)
-        return Evaluation(nll, kernel, r, factor)
+        """The paper's QR algorithm at ``ratio = scale / noise_var``."""
+        prior = factors(kernel, self.length, ratio)
+        solution = online_qr(self.data, prior, qr=self.triangularise)
+        nll = self.data.nll(solution.misfit, solution.logdet, self.noise_var)
+        return Evaluation(float(nll), kernel, solution)
 
     def tune(self, name: str) -> Tuned:
         """Run L-BFGS-B with forward differences, from a prior whose trace is the noise variance."""
-        family = families(name, band=lambda: (0.0, math.pi))[0]
-        if name == "GC":  # as the paper searches it, across gamma = 1, where it is not smooth
-            family = BuiltIn(name, generalised, decay=DECAY_RANGE, shape=(0.0, 2.0))
+        parts = families(name, band=lambda: (0.0, math.pi))
+        family, last = parts[0], parts[-1]
         assert isinstance(family, BuiltIn)
-        bounds = list(family.bounds.values())
+        # One search covers all the parts of a family. For GC it crosses the kink at gamma = 1.
+        bounds = [(family.bounds[k][0], last.bounds[k][1]) for k in family.bounds]
         shape = [logit(START_DECAY), *(lo + START_FRACTION * (hi - lo) for lo, hi in bounds[1:])]
-        first = family.make(*shape)
+        make = cache(family.make)  # a step in the scale alone reuses the kernel's closed forms
+        first = make(*shape)
         trace = first.stationary(0) * np.sum(first.decay ** np.arange(1, self.length + 1))
         start = np.array([-math.log(trace), *shape])
         best = self.evaluate(first, math.exp(start[0]))
@@ -126,7 +95,7 @@ class LocalSearch:
         def objective(x: Array) -> float:
             nonlocal best
             if x.tobytes() not in known:
-                trial = self.evaluate(family.make(*x[1:]), math.exp(x[0]))
+                trial = self.evaluate(make(*x[1:]), math.exp(x[0]))
                 best = min(best, trial, key=lambda evaluation: evaluation.nll)
                 known[x.tobytes()] = trial.nll
             return known[x.tobytes()] / weight
@@ -140,12 +109,10 @@ class LocalSearch:
             bounds=[_LOG_RATIO, *bounds],
             options={"eps": 1e-6, **stops},
         )
-        z = linalg.solve_triangular(best.r[:-1, :-1], best.r[:-1, -1])
-        g = best.factor @ z if best.factor.ndim == 2 else best.factor * z
         return Tuned(
-            g=g * self.y_size / self.u_size,
+            g=best.solution.mean() * self.y_size / self.u_size,
             nll=best.nll + 2 * self.samples * math.log(self.y_size),
             kernel=best.kernel,
             evaluations=len(known),
-            converged=found.status != 1,  # status 1 is the limit on the iterations
+            converged=found.success,
         )

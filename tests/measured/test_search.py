@@ -13,14 +13,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import kernelcore as kc
 from kernelcore import paper, studies
-from kernelcore.kernels.families import families
 from kernelcore.measured.data import Records, Regression
 from kernelcore.measured.tuning import descent
 from kernelcore.measured.tuning.families import family
 from kernelcore.measured.tuning.objective import Objective, Point, Problem, Setting
 from kernelcore.measured.tuning.search import accuracy
-from kernelcore.paper.likelihood import offline_qr
-from kernelcore.paper.tuning import tune
+from kernelcore.paper.estimator import reduce, tune
+from kernelcore.paper.qr import offline_qr
 from kernelcore.studies.experiment import residual_variance
 from kernelcore.studies.timing import LocalSearch
 from kernelcore.threads import one_thread, threads_for
@@ -37,8 +36,7 @@ SAME_MINIMUM = 0.05
 
 def least_by_the_paper(test):
     """The minimum for TC2 that the paper's layer finds, on the regression that `fit` uses."""
-    (tc2,) = families("TC2", band=None)
-    return tune(offline_qr(*test.regression()), tc2, noise_var=None).solution.nll
+    return tune(offline_qr(*test.regression()), "TC2", noise_var=None).nll
 
 
 @pytest.mark.parametrize("name", ["DI", "TC", "TC2", "SS", "TC6", "HF2", "DC", "DC2", "GC", "OC"])
@@ -46,7 +44,7 @@ def least_by_the_paper(test):
 def test_fit_and_the_papers_estimator_find_the_same_minimum(name, noise):
     for design in (studies.SMOOTH, studies.OSCILLATING, studies.NARROW_BAND):
         u, y, _ = design.draw(studies.generator(3, 0), 50)
-        noise_var = None if noise == "tuned" else residual_variance(u, y, 50)
+        noise_var = None if noise == "tuned" else residual_variance(reduce(u, y, 50))
         found = kc.fit(u, y, name, 50, detrend=False, noise_var=noise_var)
         reference = paper.estimate(u, y, name, 50, noise_var=noise_var)
         assert found.nll == pytest.approx(reference.nll, abs=SAME_MINIMUM)

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kernelcore as kc
 from kernelcore import paper, studies
 from kernelcore.kernels.families import families
-from kernelcore.paper import tuning
-from kernelcore.paper.likelihood import offline_qr
+from kernelcore.paper import descent
 
 from ..twins import distance, record, response, simulate
 
@@ -55,23 +54,6 @@ def test_it_finds_the_lower_of_two_minima():
     assert found.hyperparameters["beta"] == pytest.approx(betas[profile.argmin()], abs=0.04)
 
 
-@pytest.mark.parametrize("noise_var", [None, 0.5])
-@pytest.mark.parametrize("samples", [10, 60])
-def test_the_singular_values_give_the_likelihood_of_the_definition(noise_var, samples):
-    u, y = record(samples)
-    a, (family,), point = (
-        paper.regression_matrix(u, 20),
-        families("DC2", None),
-        np.array([0.6, 0.3]),
-    )
-    value, log_snr = tuning.best_scale(offline_qr(a, y), family, point, noise_var)
-    signal = a @ family.kernel(point).matrix(20) @ a.T
-    ratio = np.exp(log_snr) / signal.trace()
-    noise = noise_var or y @ np.linalg.solve(np.eye(samples) + ratio * signal, y) / samples
-    expected = paper.nll_by_definition(a, y, family.kernel(point), ratio * noise, noise)
-    assert value == pytest.approx(expected, abs=1e-6)
-
-
 def test_gc_is_the_better_of_its_two_sides():
     for design, side in ((studies.SMOOTH, "DC2"), (studies.OSCILLATING, "DC+")):
         u, y, _ = design.draw(studies.generator(0, 0), 30)
@@ -84,7 +66,7 @@ def test_gc_is_the_better_of_its_two_sides():
 def test_every_corner_of_a_family_is_a_valid_kernel(name):
     for family in families(name, lambda: (0.0, np.pi)):
         for corner in itertools.product((0.0, 1.0), repeat=len(family.bounds)):
-            assert np.isfinite(family.factor(8, np.array(corner))).all()
+            assert np.isfinite(family.root(8, np.array(corner))).all()
 
 
 def test_a_kernel_object_keeps_its_hyperparameters():
@@ -107,7 +89,7 @@ def test_the_units_do_not_matter_and_the_arguments_stay():
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setitem(tuning.OPTIONS, "maxiter", 1)
+    monkeypatch.setattr(descent, "MAX_STEPS", 1)
     assert not paper.estimate(*record(), "DC", 40).converged
 
 

@@ -206,4 +206,4 @@ def quasi_newton(objective: Objective) -> Outcome:
         bounds=list(zip(objective.lower[free], objective.upper[free], strict=True)),
         options={"eps": 1e-6, "maxiter": MAX_STEPS, **stops},
     )
-    return Outcome(best, result.status != 1)  # status 1 is the limit on the iterations
+    return Outcome(best, result.success)
