@@ -2,7 +2,7 @@ PYTHON ?= python3
 .DEFAULT_GOAL := book
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: read book test lint pdf dist refresh faults benchmark records pins clean
+.PHONY: read book test lint pdf dist refresh faults benchmark reproduce records pins clean
 
 read: .venv/ready
 	.venv/bin/python tools/stored_build.py _build/stored
@@ -42,6 +42,10 @@ faults: .venv/ready
 
 benchmark: .venv/ready
 	.venv/bin/python -m benchmarks
+
+reproduce: SEED ?= 0
+reproduce: .venv/ready
+	@.venv/bin/python -m tools.reproduce --seed $(SEED) $(if $(filter-out 0,$(QUICK)),--quick) $(if $(filter-out 0,$(TIMING)),--timing)
 
 records: .venv/ready
 	.venv/bin/python -m tools.record_all

@@ -23,10 +23,14 @@ def excess(grid: Grid, name: str, record: Experiment) -> np.ndarray:
     return np.subtract(found, grid.minima(paper.regression_matrix(u, len(g)), y, held))
 
 
-def success_rate() -> Iterator[Row]:
-    """Each kernel of the studies, on records drawn in equal numbers from the three of them."""
+def success_rate(experiments: int = 67) -> Iterator[Row]:
+    """Each kernel of the studies, on records drawn in equal numbers from the three of them.
+
+    A kernel with two hyperparameters has a much larger grid, and gets half as many.
+    """
     for name in (*STUDIES["narrow-band"].kernels, "HF", "HF2", "HC2"):
-        grid, each = Grid(name, 50), 34 if name[1] == "C" and name[0] != "T" else 67
+        two = name[1] == "C" and name[0] != "T"
+        grid, each = Grid(name, 50), (experiments + 1) // 2 if two else experiments
         records = [
             d.draw(generator(SEED, e), 50)
             for d in (SMOOTH, OSCILLATING, NARROW_BAND)
@@ -43,9 +47,10 @@ def plant_excess(grid: Grid, name: str, record: slow_inputs.PlantTest) -> float:
     return found.nll - grid.minima(*record.regression(), noise_var=1.0)[0]
 
 
-def with_slow_inputs() -> Iterator[Row]:
+def with_slow_inputs(experiments: int = 200) -> Iterator[Row]:
     """The same measure on plant tests, which are far harder for the search."""
-    for name, count in [("TC", 200), ("TC2", 200), ("SS", 200), ("GC", 60)]:
+    for name in ("TC", "TC2", "SS", "GC"):
+        count = 3 * experiments // 10 if name == "GC" else experiments
         grid = Grid(name, slow_inputs.LENGTH)
         records = [slow_inputs.draw(generator(SEED, e)) for e in range(count)]
         yield summary(name, np.array([plant_excess(grid, name, record) for record in records]))

@@ -32,12 +32,12 @@ def excess(grid: Grid, record: Experiment) -> float:
     return kc.fit(u, y, "OC", len(g), detrend=False).nll - grid.minima(a, y, 1.0, band)[0]
 
 
-def success_rate() -> Iterator[Row]:
+def success_rate(experiments: int = 50) -> Iterator[Row]:
     """The misses on each kind of record."""
     grid = Grid("OC", 50)
     for name, design in DESIGNS.items():
-        gaps = np.array([excess(grid, design.draw(generator(SEED, e), 50)) for e in range(50)])
-        yield summary(name, gaps)
+        records = [design.draw(generator(SEED, e), 50) for e in range(experiments)]
+        yield summary(name, np.array([excess(grid, record) for record in records]))
 
 
 def time_against_gc() -> Iterator[Row]:

@@ -1,7 +1,6 @@
 """The parts of the benchmark, by name."""
 
 from . import (
-    agreement,
     alarms,
     bands,
     coloured,
@@ -11,8 +10,10 @@ from . import (
     overheads,
     peer,
     plant_tests,
+    search,
     speed,
     stable_spline,
+    study_speed,
     thinning,
     validation,
 )
@@ -32,19 +33,23 @@ TIMED = {
     "stable-spline": stable_spline.two_forms,
     "long-coloured": overheads.long_and_coloured,
     "gaps-time": gaps.time_against_complete,
+    "study-speed": study_speed.against_the_release,
 }
 """These need an idle machine."""
 
-PARTS = TIMED | {
-    "agreement": agreement.with_the_records,
-    "optimum": optimum.success_rate,
-    "slow-inputs": optimum.with_slow_inputs,
-    "oscillating-optimum": oscillating.success_rate,
-    "coloured": coloured.coverage,
-    "gaps": gaps.coverage,
-    "alarms": alarms.false_alarms,
-    "validation": validation.caught,
-    "plant-tests": plant_tests.by_plant,
-    "bands": bands.coverage,
-    "forecasts": gaps.forecasts,
+SAMPLED = {
+    "search": (search.against_the_others, 3),
+    "optimum": (optimum.success_rate, 2),
+    "slow-inputs": (optimum.with_slow_inputs, 10),
+    "oscillating-optimum": (oscillating.success_rate, 2),
+    "coloured": (coloured.coverage, 10),
+    "gaps": (gaps.coverage, 10),
+    "alarms": (alarms.false_alarms, 6),
+    "validation": (validation.caught, 5),
+    "plant-tests": (plant_tests.by_plant, 2),
+    "bands": (bands.coverage, 10),
+    "forecasts": (gaps.forecasts, 10),
 }
+"""Each untimed part, and the number of experiments in each row of the sample that checks it."""
+
+PARTS = TIMED | {name: part for name, (part, _) in SAMPLED.items()}

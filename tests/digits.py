@@ -2,7 +2,8 @@
 
 However few digits are printed, a value can lie next to the point where they change. So in the
 digest of a figure, and in a cell tagged "rounded", a number may differ from the stored one by one
-unit in its last digit. Such a cell prints no digit finer than its method's accuracy.
+unit in its last digit. Such a cell prints no digit finer than its method's accuracy. A cell tagged
+"timed" shows run times, so only its words are compared.
 """
 
 import re
@@ -28,13 +29,15 @@ def agree(found, stored):
 
 def allow_for_rounding(cell):
     """Make one of nbval's cells compare its outputs by `agree`, where that applies."""
-    strict, rounded = cell.compare_outputs, "rounded" in cell.cell.metadata.get("tags", [])
+    strict, tags = cell.compare_outputs, cell.cell.metadata.get("tags", [])
 
     def compare(found, stored, skip_compare=None):
         for new, old in zip(found, stored, strict=False):
             new, old = new.get("data", {}), old.get("data", {})
             for kind in new.keys() & old.keys() & {"text/plain", "text/markdown"}:
-                if (rounded or "image/png" in old) and agree(new[kind], old[kind]):
+                same_words = NUMBER.split(new[kind])[::2] == NUMBER.split(old[kind])[::2]
+                rounded = "rounded" in tags or "image/png" in old
+                if ("timed" in tags and same_words) or (rounded and agree(new[kind], old[kind])):
                     new[kind] = old[kind]
         return strict(found, stored, skip_compare)
 

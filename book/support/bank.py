@@ -1,6 +1,6 @@
 """A bank of random systems of order 30, and two estimators that use no kernel.
 
-The chapter on these systems displays this code, and tools/record_studies.py runs it.
+The chapter on these systems displays this code, and records.py runs it.
 """
 
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from nfoursid.nfoursid import NFourSID
+from nfoursid.utils import Utils
 from scipy import signal
 
 from kernelcore import paper
@@ -61,12 +62,26 @@ def least_squares(u, y, length):
     return np.linalg.lstsq(paper.regression_matrix(u, length), y)[0]
 
 
+class N4SID(NFourSID):
+    """The same method, without repeating its largest decomposition for every order."""
+
+    whole = None
+
+    def _get_observability_matrix_decomposition(self):
+        order = self.x_dim
+        if self.whole is None:
+            self.x_dim = self.num_block_rows
+            self.whole = super()._get_observability_matrix_decomposition()
+            self.x_dim = order
+        return Utils.reduce_decomposition(self.whole, order)
+
+
 def subspace(u, y, length):
     """N4SID, with the order that best simulates the last third of the data."""
 
     def responses(samples, orders):
         data = pd.DataFrame({"u": u[:samples], "y": y[:samples]})
-        method = NFourSID(data, ["y"], ["u"], num_block_rows=20)
+        method = N4SID(data, ["y"], ["u"], num_block_rows=20)
         method.subspace_identification()
         for order in orders:
             model = method.system_identification(order)[0]

@@ -2,73 +2,76 @@
 
 import copy
 import json
+import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from kernelcore import studies
-from kernelcore.studies.statistics import resampled
+from kernelcore.studies.statistics import compare, resampled
 
-from .claims import Lead
+from . import records
+from .claims import RECOMPUTED, Lead
 from .ledger import BOOK
 
+FOLDER = Path(os.environ.get(RECOMPUTED, BOOK / "results"))
 FIT_MARGIN = 1.0  # points of fit
 TIME_MARGIN = float(np.log(1.1))  # a ratio of 1.1 between two run times
-# How far above a minimum of the negative log marginal likelihood a search may stop, for a model of
-# up to _LONG coefficients and for a longer one.
-_ACCURACY, _LONG_ACCURACY, _LONG = 1e-4, 1e-2, 256
-_SEARCHES = {"multistart": "`paper.estimate`", "local": "one local search"}
-_VARIANTS = {
-    "": r"$a_k^t$, $\sigma^2$ by least squares",
-    "-tuned": r"$a_k^t$, $\sigma^2$ tuned",
-    "-printed": r"$a_k$, $\sigma^2$ by least squares",
-    "-tuned-printed": r"$a_k$, $\sigma^2$ tuned",
-}
+_DECAYING, _PRINTED = "$a_k^t$", "$a_k$"
 
 
 @cache
 def results(name: str) -> studies.Results:
-    """The results of a study, as stored by tools/record_studies.py."""
-    return studies.load(BOOK / "results" / f"fits-{name}.csv")
+    """The results in one of the `records.RECORDS`."""
+    return studies.load(FOLDER / f"fits-{name}.csv")
 
 
 def recorded(name: str) -> pd.DataFrame:
     """The same results with a row per experiment, and a column of fits per kernel."""
-    return pd.read_csv(BOOK / "results" / f"fits-{name}.csv", comment="#")
+    return pd.read_csv(FOLDER / f"fits-{name}.csv", comment="#")
+
+
+def with_more(study: str, variant: str) -> pd.DataFrame:
+    """A study's kernels beside those of another of its records, on the experiments of both."""
+    return recorded(study).merge(recorded(f"{study}-{variant}"), on=records.PLACE)
 
 
 def timing() -> studies.Results:
     """The stored results of the timing study."""
-    return studies.load(BOOK / "results" / "timing.csv")
+    return studies.load(FOLDER / "timing.csv")
 
 
 def benchmark() -> dict[str, dict]:
     """The stored results of ``python -m benchmarks``: each part's environment and rows."""
-    return json.loads((BOOK / "results" / "benchmark.json").read_text(encoding="utf-8"))
+    return json.loads((FOLDER / "benchmark.json").read_text(encoding="utf-8"))
 
 
-def rerun(name: str, experiments: int) -> None:
-    """Repeat the first experiments of each seed, and require the stored fits."""
-    options = dict(results(name).settings)
-    study = options.pop("study")
-    del options["search"]
-    for seed, stored in recorded(name).groupby("seed"):
-        for row in studies.run(study, experiments=experiments, seed=int(seed), **options).rows:
-            assert_same_fits(row["fit"], stored[row["kernel"]].iloc[row["experiment"]], 50)
+def scores(run: studies.Results) -> pd.DataFrame:
+    """The fits of a study that has just run, in the form of `recorded`."""
+    return records.table(run.rows, run.settings["seed"]).fillna(-np.inf)
 
 
-def assert_same_fits(found: np.ndarray, stored: np.ndarray, length: int) -> None:
-    """Require that fits agree to the accuracy of the search's stopping rule.
+def this_run(run: studies.Results) -> "Sample":
+    """The sample of every kernel's fits in a study that has just run."""
+    return Sample(scores(run)[run.names])
 
-    Two searches give estimates that differ by at most ``2 sqrt(accuracy)`` posterior standard
-    deviations. A standard deviation is about as large as the error, which is 100 minus the fit.
-    """
-    accuracy = _ACCURACY if length <= _LONG else _LONG_ACCURACY
-    allowed = 2 * np.sqrt(accuracy) * (100 - np.asarray(stored))
-    np.testing.assert_array_less(np.abs(found - np.asarray(stored)), allowed)
+
+def require_same(name: str, found: pd.DataFrame, stored: pd.DataFrame) -> None:
+    """Raise an error that says what disagrees, if the fits of the record `name` are outdated."""
+    if sentences := records.differences(name, found, stored):
+        raise AssertionError("\n".join([*sentences, "Run `make records`."]))
+
+
+def require_stored(name: str, run: studies.Results) -> None:
+    """Compare a run with a study's records, unless it has another design or other options."""
+    papers = studies.run(name, experiments=1, kernels=["DI"]).settings
+    if all(run.settings[key] == papers[key] for key in ("design", "reading", "noise")):
+        for record in (name, f"{name}-more"):
+            require_same(record, scores(run), recorded(record))
 
 
 @cache
@@ -137,13 +140,17 @@ def by_seed(record: pd.DataFrame, names: list[str]) -> list[Sample]:
 
 def readings(study: str, names: list[str]) -> dict[str, list[Sample]]:
     """For each interpretation of the paper, ours first, the samples of medians and of means."""
-    found = {}
-    for suffix, words in _VARIANTS.items():
-        scores = recorded(study + suffix)[[*names, "DC"]]
-        for dc in ("DC+", "DC"):  # the one that stands for the paper's DC
-            read = scores.assign(**{"DC+": scores[dc]})
-            found[f"{words}, {dc}"] = [Sample(read, one) for one in (np.median, np.mean)]
-    return found
+    more, printed = with_more(study, "more"), recorded(f"{study}-printed")
+    tables = {
+        f"{_DECAYING}, DC+": recorded(study),
+        f"{_DECAYING}, DC": more.assign(**{"DC+": more["DC"]}),
+        f"{_PRINTED}, DC+": printed,
+        f"{_PRINTED}, DC": printed.assign(**{"DC+": printed["DC"]}),
+    }
+    return {
+        words: [Sample(table[names], statistic) for statistic in (np.median, np.mean)]
+        for words, table in tables.items()
+    }
 
 
 def other_margins(samples: Sample | Sequence[Sample]) -> dict[str, object]:
@@ -161,48 +168,31 @@ def other_margins(samples: Sample | Sequence[Sample]) -> dict[str, object]:
 
 def alternatives(variants: dict[str, list]) -> dict[str, object]:
     """From the result of `readings`, the samples for which the ledger reports a verdict."""
-    decaying, printed = _VARIANTS[""], _VARIANTS["-printed"]
-    medians, means = variants[f"{decaying}, DC+"]
+    medians, means = variants[f"{_DECAYING}, DC+"]
     return other_margins(medians) | {
         "means": means,
-        "DC": variants[f"{decaying}, DC"][0],
-        "printed": variants[f"{printed}, DC+"][0],
-        "printed, DC": variants[f"{printed}, DC"][0],
+        "DC": variants[f"{_DECAYING}, DC"][0],
+        "printed": variants[f"{_PRINTED}, DC+"][0],
+        "printed, DC": variants[f"{_PRINTED}, DC"][0],
     }
 
 
-def search(name: str) -> str:
-    """The name of the search that computed some stored results."""
-    return _SEARCHES[results(name).settings["search"]]
+def shifts(study: str, variant: str) -> pd.Series:
+    """How a variant of a study changes each kernel's median fit, on the same experiments."""
+    other, ours = (recorded(one).set_index(records.PLACE) for one in (f"{study}-{variant}", study))
+    return (other.median() - ours.loc[other.index].median()).dropna().drop("gamma")
 
 
-def provenance(study: str) -> str:
-    """A sentence that says which search computed the stored results of a study."""
-    release = results(study).environments[0]["kernelcore"]
-    return f"The experiments were run with {search(study)}, in release {release} of the package."
-
-
-def searches(study: str, names: list[str]) -> dict[str, Sample]:
-    """For each search, its sample on the experiments of the first seed."""
-    records = [study, f"{study}-local"]
-    return {search(one): Sample(recorded(one).query("seed == 0")[names]) for one in records}
-
-
-def rerun_readings(study: str) -> None:
-    """Check the stored results of each other interpretation, on its first two experiments."""
-    for suffix in filter(None, _VARIANTS):
-        rerun(study + suffix, experiments=2)
-
-
-def summary(record: str, names: list[str], reference: str) -> tuple[list[str], list[list[str]]]:
+def summary(
+    table: pd.DataFrame, names: list[str], reference: str
+) -> tuple[list[str], list[list[str]]]:
     """A table of each kernel's median and mean fit, and its paired comparison with `reference`."""
-    scores = recorded(record)[names]
-    means, rows = Sample(scores, np.mean), []
+    means, rows = Sample(table[names], np.mean), []
     for name in names:
         against = ["", "", ""]
         if name != reference:
-            lead = results(record).paired(name, reference)
+            lead = compare(table[name].to_numpy(), table[reference].to_numpy(), 0.95)
             against = [with_interval(*lead[:3]), means.text(name, reference), f"{lead.wins:.0%}"]
-        rows.append([name, f"{scores[name].median():.1f}", f"{scores[name].mean():.1f}", *against])
+        rows.append([name, f"{table[name].median():.1f}", f"{table[name].mean():.1f}", *against])
     differences = [f"Paired difference in {one} fit" for one in ("median", "mean")]
     return ["Kernel", "Median fit", "Mean fit", *differences, f"Wins against {reference}"], rows

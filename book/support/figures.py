@@ -53,6 +53,8 @@ def colour(name: str) -> str:
     """The colour of a kernel ("TC2", "DC5", ...), of least squares ("LS") or of "true"."""
     if name in _COLOURS:
         return _COLOURS[name]
+    if name[:2] + "2" not in _COLOURS or _order(name) < 3:  # a reader's own
+        return _COLOURS["LS"]
     shade = 0.84 ** (_order(name) - 2)
     red, green, blue = to_rgb(_COLOURS[name[:2] + "2"])
     return to_hex((shade * red, shade * green, shade * blue))

@@ -111,7 +111,8 @@ class Family:
 
     def fingerprint(self, length: int) -> int:
         """A number that changes if the function does, as when a variable that it reads is set."""
-        return hash(self.root(length, np.full(len(self.bounds), 0.618)).tobytes())
+        probes = (np.full(len(self.bounds), x) for x in (0.03, 0.618, 0.97))
+        return hash(tuple(self.root(length, point).tobytes() for point in probes))
 
     def arguments(self, point: Array) -> dict[str, float]:
         """The function's arguments at `point`; the corners of the cube are at their bounds."""

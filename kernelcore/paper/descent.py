@@ -40,7 +40,7 @@ class Trial:
     def _prior(self, x: Array) -> tuple[Array, float, Array]:
         root = self.family.root(self.data.length, x[1:])
         signal = self.data.rd1[:-1].dot(root)
-        ratio = math.exp(x[0]) / (float(np.vdot(signal, signal)) + 1e-200)  # U may be 0
+        ratio = math.exp(x[0]) / (float(np.vdot(signal, signal)) or 1.0)  # U may be zero
         return root, ratio, math.sqrt(ratio) * signal
 
     def _whitened(self, signal: Array) -> Array:

@@ -37,7 +37,7 @@ class Estimate:
     kernel: Kernel | None = field(repr=False)
     """The tuned kernel as an object, if it is one of the package's."""
     converged: bool
-    """False if the optimiser stopped at its limit on the iterations."""
+    """False if the search reached its limit on the steps."""
 
     @property
     def std(self) -> Array:

@@ -60,14 +60,13 @@ def best_scales(
         _, diagonal, beside, _, _ = lapack.dsytrd(bordered, overwrite_a=1)
         band = np.zeros((2, 1, data.length))
         band[0, 0, -lags:], band[1, 0, -lags:-1] = diagonal[:-1], beside[:-1]
-        bands.append(band)
+        bands.append(band / (band[0].sum() or 1.0))  # to a trace of one, unless the kernel is zero
         counts.append([lags])
     (diagonals, besides), squares = np.swapaxes(bands, 0, 1), data.rd2**2
     reached, unreached = squares.cumsum()[np.add(counts, -1)], squares[::-1].cumsum()[::-1][counts]
-    traces = diagonals.sum(axis=2, keepdims=True) + 1e-200  # a kernel may be zero
 
     def nll(log_snrs: Array) -> Array:
-        ratios = np.exp(log_snrs)[..., None] / traces
+        ratios = np.exp(log_snrs)[..., None]
         # The matrices of all kernels and scales are factorised as the blocks of a single one.
         main, off = 1 + ratios * diagonals, ratios * besides
         pivots = lapack.dpttrf(main.ravel(), off.ravel()[:-1], 1, 1)[0].reshape(main.shape)

@@ -55,7 +55,8 @@ def run(
         paper's, or 200 and ``[50]`` for a design of your own.
     kernels
         Names, kernel objects or instances of `paper.Family`, which `paper.estimate` tunes. The
-        default is the paper's list, and ``[]`` runs the `estimators` alone.
+        default is the paper's list, with DC+ beside DC, and
+        ``[]`` runs the `estimators` alone.
     estimators
         Other estimators by name. Each is a function ``f(u, y, length)`` that returns the response
         at lags 1 to `length`. One that fails or changes its arguments affects only its own row.

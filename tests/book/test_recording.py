@@ -1,43 +1,137 @@
-"""The command that remakes the records."""
+"""The stored results, the rule that tells when one is outdated, and the command that remakes it."""
 
 import json
-import subprocess
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from support import evidence, records
 
+from kernelcore import studies
 from tools import record_all
 
-RESULTS = record_all.ROOT / "book" / "results"
+BENCHMARK = json.loads((evidence.FOLDER / "benchmark.json").read_bytes())
 
 
-def test_it_knows_every_record():
-    stored = {path.stem for path in RESULTS.glob("*.csv")}
-    stored |= set(json.loads((RESULTS / "benchmark.json").read_bytes()))
-    assert stored == set(record_all.NAMES)
+def test_it_knows_every_result():
+    stored = {path.stem for path in evidence.FOLDER.glob("*.csv")} | set(BENCHMARK)
+    assert stored == {*record_all.UNTIMED, *record_all.TIMINGS}
 
 
-def test_every_record_names_a_clean_commit():
-    stamps = {name: record_all.made_in(name) for name in record_all.NAMES}
-    assert [name for name, at in stamps.items() if not (at.get("commit") and at["clean"])] == []
+def test_a_timing_names_a_clean_commit_and_any_other_part_has_a_sample():
+    stamps = [BENCHMARK[name]["environment"] for name in record_all.TIMED]
+    assert all(at["commit"] and at["clean"] for at in [*stamps, *evidence.timing().environments])
+    for name in record_all.SAMPLED:
+        assert len(BENCHMARK[name]["sample"]) == len(BENCHMARK[name]["rows"])
 
 
-def test_it_resumes_after_a_failure_and_times_last(tmp_path, monkeypatch):
-    names, started, broken = ["small", "fits-smooth", "bands", "profile"], [], {"small"}
+# The chapters on the three studies compare 200 experiments of the other records.
+@pytest.mark.parametrize(
+    "name", [n for n in records.RECORDS if n.removesuffix("-more") not in records.STUDIES]
+)
+def test_a_small_sample_agrees(name):
+    sample = 1 if name == "timing" else 4
+    assert records.disagreements(name, evidence.recorded(name), sample) == []
 
-    def run(command, **options):
-        started.append(next(n for n in names if n.removeprefix("fits-") in command))
-        if started[-1] in broken:
-            raise subprocess.CalledProcessError(1, command)
 
-    monkeypatch.setattr(subprocess, "run", run)
-    monkeypatch.setattr(record_all, "work_folder", lambda name: tmp_path)
-    with pytest.raises(subprocess.CalledProcessError):
-        record_all.make_all(names)
-    broken.clear()
-    record_all.make_all(names)
-    assert started == ["fits-smooth", "bands", "small", "small", "profile"]
-    assert {"small", "profile"} <= set(record_all.TIMED)
-    assert "bands" in set(record_all.PARTS) - set(record_all.TIMED)
+def altered(change):
+    stored = evidence.recorded("smooth")
+    sample = stored.query("experiment < @records.SAMPLE").copy()
+    sample["TC2"] = change(sample["TC2"].to_numpy(), np.arange(len(sample)))
+    return records.differences("smooth", sample, stored)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda fits, i: fits + 0.02,  # within the tolerance of any one fit
+        lambda fits, i: fits - 1.0 * (i % 100 == 0),
+        lambda fits, i: np.where(i < 2, np.nan, fits),
+    ],
+    ids=["a small shift of all", "one in a hundred", "failures"],
+)
+def test_a_change_that_could_move_a_verdict_is_named(change):
+    (sentence,) = altered(change)
+    assert sentence.startswith("smooth, TC2: ")
+    assert "of seed" in sentence and "the stored fit is" in sentence
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda fits, i: fits + 0.02 * (-1) ** i, lambda fits, i: fits - 1.0 * (i == 7)],
+    ids=["the search's accuracy", "one of two equal minima"],
+)
+def test_rounding_outdates_nothing(change):
+    assert altered(change) == []
+
+
+def test_a_record_of_another_size_or_without_a_kernel_is_outdated():
+    stored = evidence.recorded("smooth")
+    for wrong in (stored.drop(columns="SS"), stored.query("experiment < 9")):
+        assert "should hold 5 x" in records.disagreements("smooth", wrong)[0]
+
+
+def test_a_run_is_compared_only_if_it_has_the_stored_design(monkeypatch):
+    options = {"experiments": 3, "kernels": ["TC"]}
+    same, other = (studies.run(replace(studies.SMOOTH, snr=snr), **options) for snr in (2.0, 10.0))
+    for run in (same, other, studies.run("smooth", seed=99, **options)):
+        evidence.require_stored("smooth", run)
+    same.rows[1]["fit"] -= 1
+    with pytest.raises(AssertionError, match=r"smooth, TC: 1 of 3 fits.*\nRun `make records`"):
+        evidence.require_stored("smooth", same)
+
+
+def test_gc_from_its_two_sides_is_gc():
+    record = records.Record("smooth", 6, ["DC+", "DC2", "GC"])
+    for study in ("smooth", "oscillating"):
+        shared = records.compute(replace(record, study=study), 8, jobs=1)
+        alone = records.compute(replace(record, study=study, kernels=["GC"]), 8, jobs=1)
+        np.testing.assert_allclose(shared[["GC", "gamma"]], alone[["GC", "gamma"]], atol=1e-3)
+
+
+def test_a_benchmark_is_outdated_by_its_sample(tmp_path, monkeypatch):
+    store, path, share = record_all.store, tmp_path / "b.json", [0.95]
+
+    def part(experiments=100):
+        yield {"kind": "a", "experiments": experiments, "share": share[0]}
+
+    monkeypatch.setitem(store.SAMPLED, "mine", (part, 5))
+    monkeypatch.setitem(store.PARTS, "mine", part)
+    store.record("mine", path)
+    share[0] = 0.951
+    assert store.disagreements("mine", path) == []
+    share[0] = 0.9
+    assert store.disagreements("mine", path) == [
+        "mine, row 1: share is stored as 0.95, and is now 0.9"
+    ]
+
+
+@pytest.fixture
+def made(monkeypatch):
+    """The results that the command makes, when only fits-smooth disagrees."""
+    names = []
+    monkeypatch.setattr(record_all, "make", names.append)
+    monkeypatch.setattr(record_all, "rerun_notebooks", list)
+    monkeypatch.setattr(record_all, "disagreements", lambda n: ["it moved"] * (n == "fits-smooth"))
+    monkeypatch.setattr(record_all, "stamp", lambda: {"commit": "0" * 40, "clean": False})
+    return names
+
+
+def test_it_remakes_only_what_disagrees(made, capsys):
+    assert record_all.main(["--check"]) == 1
+    assert record_all.main(["--check", "bands"]) == 0
+    assert made == []
+    assert record_all.main([]) == 0
+    assert made == ["fits-smooth"]
+    assert "it moved\n" in capsys.readouterr().out
+
+
+def test_only_a_timing_needs_a_commit(made, capsys):
+    assert record_all.main(["bands"]) == 0
+    with pytest.raises(SystemExit):
+        record_all.main(["timing"])
+    assert made == ["bands"]
+    assert "commit your Python files first" in capsys.readouterr().err
 
 
 def test_it_reports_changed_lost_and_new_verdicts():
@@ -48,43 +142,3 @@ def test_it_reports_changed_lost_and_new_verdicts():
         "lost  holds -> none",
         "new  none -> supported",
     ]
-
-
-def test_it_refuses_code_that_no_commit_holds(monkeypatch, capsys):
-    monkeypatch.setattr(record_all, "stamp", lambda: {"commit": "0" * 40, "clean": False})
-    monkeypatch.setattr("sys.argv", ["record_all"])
-    with pytest.raises(SystemExit):
-        record_all.main()
-    assert "commit your Python files first" in capsys.readouterr().err
-
-
-def test_a_change_outdates_only_the_records_that_depend_on_it(tmp_path, monkeypatch):
-    git = ["git", "-C", tmp_path, "-c", "user.name=test", "-c", "user.email=test@example.org"]
-
-    def commit(name):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text("")
-        for command in (["init", "-q"], ["add", name], ["commit", "-qm", name, "--no-gpg-sign"]):
-            subprocess.run([*git, *command], check=True)
-        return subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
-
-    def outdated():
-        return {name for name in record_all.NAMES if record_all.outdated(name)}
-
-    made = {"commit": commit("kernelcore/paper/first.py"), "clean": True}
-    monkeypatch.setattr(record_all, "ROOT", tmp_path)
-    monkeypatch.setattr(record_all, "made_in", lambda name: made)
-    folder = record_all.work_folder("fits-smooth")
-    commit("book/page.md")
-    assert outdated() == set()
-    commit("benchmarks/agreement.py")
-    assert outdated() == {"agreement"}
-    commit("benchmarks/brute_force.py")  # no part is defined here, but two modules import it
-    searches = {"optimum", "slow-inputs", "oscillating-optimum", "oscillating-time"}
-    assert outdated() == {"agreement", *searches}
-    commit("kernelcore/measured/search.py")
-    assert outdated() == {*record_all.PARTS, "fits-timing", "timing"}
-    assert record_all.work_folder("fits-smooth") == folder
-    commit("kernelcore/kernels/new.py")
-    assert outdated() == set(record_all.NAMES)
-    assert record_all.work_folder("fits-smooth") != folder

@@ -19,7 +19,7 @@ from scipy import signal
 import kernelcore as kc
 from kernelcore import paper, studies
 from kernelcore.__main__ import main
-from kernelcore.studies import store
+from kernelcore.studies import experiment, store
 
 from ..twins import simulate
 
@@ -133,12 +133,12 @@ def test_two_runs_cannot_share_a_file_by_any_symbolic_link(tmp_path, second):
 
 
 def test_a_failed_fit_is_recorded_and_counted(tmp_path, monkeypatch, capsys):
-    def failing(u, y, kernel, *args, estimate=paper.estimate, **options):
+    def failing(data, kernel, noise_var, tune=experiment.tune):
         if kernel == "DI":
             raise np.linalg.LinAlgError("no # luck,\nat all")
-        return estimate(u, y, kernel, *args, **options)
+        return tune(data, kernel, noise_var)
 
-    monkeypatch.setattr(paper, "estimate", failing)
+    monkeypatch.setattr(experiment, "tune", failing)
     path = tmp_path / "a.csv"
     assert main(["study", "smooth", "-n", "2", "--kernels", "DI", "TC", "-o", str(path)]) == 1
     assert "4 fits, 2 failed" in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import kernelcore as kc
 from kernelcore import paper, studies
@@ -44,3 +45,27 @@ def test_the_default_algorithm_of_the_timing_study_is_fit():
     row = studies.run("timing", experiments=1, kernels=["TC2"], lengths=[60]).rows[-1]
     u, y, _ = studies.TIMING.draw(studies.generator(0, 0), 60)
     assert row["nll"] == kc.fit(u, y, "TC2", 60, detrend=False).nll
+
+
+def test_a_failed_line_search_is_not_convergence(monkeypatch):
+    def failing(*args, minimize=optimize.minimize, **options):
+        return optimize.OptimizeResult(minimize(*args, **options), status=2, success=False)
+
+    monkeypatch.setattr(optimize, "minimize", failing)
+    assert not LocalSearch(*record(), 40).tune("TC2").converged
+    with pytest.warns(kc.ConvergenceWarning):
+        kc.fit(*record(), "TC2", 40, detrend=False, method="qr")
+
+
+def test_a_study_takes_another_design(tmp_path):
+    design = studies.Design(samples=120)
+    options = {"experiments": 1, "kernels": ["TC2"], "lengths": [20], "output": tmp_path / "a.csv"}
+    paper_row, _ = studies.run("timing", design=design, **options).rows
+    u, y, _ = design.draw(studies.generator(0, 0), 20)
+    assert paper_row["nll"] == LocalSearch(u, y, 20).tune("TC2").nll
+    with pytest.raises(ValueError, match=r"other settings \(design is"):
+        studies.run("timing", **options)
+    with pytest.raises(TypeError, match="design goes with the name of a study"):
+        studies.run(design, design=design)
+    with pytest.raises(TypeError, match="design must be an object with a method draw"):
+        studies.run("smooth", design=studies.Design)
