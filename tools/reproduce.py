@@ -70,7 +70,8 @@ def run_chapter(name: str, tags: set[str], seed: int, folder: Path) -> dict[str,
     for cell in notebook.cells:
         cell.source = SEED_LINE.sub(f"seed = {seed}", cell.source)
     environment = os.environ | ({claims.RECOMPUTED: str(folder)} if "stored" in tags else {})
-    NotebookClient(notebook, kernel_name="python3").execute(env=environment)
+    client = NotebookClient(notebook, kernel_name="python3", extra_arguments=["--log-level=ERROR"])
+    client.execute(env=environment)
     live, stored = {}, {}
     for cell in notebook.cells:
         for output in cell.outputs:

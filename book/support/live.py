@@ -61,5 +61,7 @@ def fits_and_times(results: studies.Results) -> Figure:
             look = {"marker": "os^"[i % 3], "color": colour(name), "label": f"{name}, {words}"}
             axes["time"].semilogy(lengths, [one.mean() for one in times], dashes, **look)
     axes["time"].set(xlabel="length $T$", ylabel="total time (s)", xticks=lengths)
-    axes["time"].legend(loc="center", ncols=2, fontsize=8, columnspacing=1, handlelength=3.5)
+    low, high = axes["time"].get_ylim()
+    axes["time"].set_ylim(low, high * (high / low) ** 0.3)  # room for the legend
+    axes["time"].legend(loc="upper left", ncols=2, fontsize=8, columnspacing=1, handlelength=3.5)
     return figure
