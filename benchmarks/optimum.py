@@ -28,7 +28,8 @@ def success_rate(experiments: int = 67) -> Iterator[Row]:
 
     A kernel with two hyperparameters has a much larger grid, and gets half as many.
     """
-    for name in (*STUDIES["narrow-band"].kernels, "HF", "HF2", "HC2"):
+    kernels = [name for name in STUDIES["narrow-band"].kernels if name != "DC+"]  # it is half of GC
+    for name in (*kernels, "HF", "HF2", "HC2"):
         two = name[1] == "C" and name[0] != "T"
         grid, each = Grid(name, 50), (experiments + 1) // 2 if two else experiments
         records = [

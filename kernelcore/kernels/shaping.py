@@ -124,7 +124,7 @@ class Filter:
         _, b, h = self.realisation
         rows = flush(self.orbit(h, length + 1))
         responses = [toeplitz_view(rows[:-1].dot(b), upper=True), rows[:0:-1]]
-        return np.concatenate(responses, axis=1) * flush(self.envelope(length))[:, None]
+        return np.asarray(np.concatenate(responses, axis=1) * flush(self.envelope(length))[:, None])
 
     def envelope(self, length: int) -> Array:
         """``decay**(t / 2)`` for ``t = 1..length``."""
