@@ -33,7 +33,7 @@ CASES = {
     "smooth systems": "'smooth', experiments=20",
     "oscillating systems": "'oscillating', experiments=20",
     "narrow-band input": "'narrow-band', experiments=20",
-    "smooth systems, two jobs": "'smooth', experiments=100, jobs=2",
+    "smooth systems, two jobs": "'smooth', experiments=200, jobs=2",
     "a family of your own": "'smooth', experiments=50, kernels=[mine]",
     "T = 100": "'smooth', experiments=10, lengths=[100], kernels=['TC2', 'GC']",
     "T = 500, slow systems": "slow, experiments=2, lengths=[500], kernels=['TC2']",

@@ -98,32 +98,16 @@ def seeds(root: int) -> range:
     return range(SUBSETS * root, SUBSETS * (root + 1))
 
 
-def run(record: Record, seed: int, kernels: Sequence[str], **options: Any) -> studies.Results:
-    """Run one seed of a record on every core."""
-    given = {"experiments": record.experiments, "jobs": -1, **record.options, **options}
-    return studies.run(
-        record.study, seed=seed, kernels=kernels, estimators=record.estimators, **given
-    )
-
-
 def compute(record: Record, seed: int, **options: Any) -> pd.DataFrame:
-    """The `table` of one seed.
-
-    Tuning GC means tuning DC+ and DC2, and keeping the lower minimum. If the record has all three,
-    those two searches are not repeated. `disagreements` does repeat them, and so checks this.
-    """
-    shared = {"DC+", "DC2", "GC"} <= set(record.kernels)
-    kernels = [name for name in record.kernels if not (shared and name == "GC")]
-    rows = run(record, seed, kernels, **options).rows
-    if failed := [row for row in rows if row["fit"] is None]:
+    """Run one seed of a record on every core, and return its `table`."""
+    given = {"experiments": record.experiments, "jobs": -1, **record.options, **options}
+    results = studies.run(
+        record.study, seed=seed, kernels=record.kernels, estimators=record.estimators, **given
+    )
+    if failed := [row for row in results.rows if row["fit"] is None]:
         raise RuntimeError(f"{len(failed)} fits failed, and the first is {failed[0]}")
-    if shared:
-        sides = ([row for row in rows if row["kernel"] == name] for name in ("DC+", "DC2"))
-        for pair in zip(*sides, strict=True):
-            best = min(pair, key=lambda row: row["nll"])
-            rows.append(best | {"kernel": "GC", "gamma": pair.index(best) + best["alpha"]})
-    names = [*record.kernels, *record.estimators]
-    return table(rows, seed)[[*PLACE, *names, *["gamma"] * ("GC" in names)]]
+    columns = [*PLACE, *results.names, *["gamma"] * ("GC" in results.names)]
+    return table(results.rows, seed)[columns]
 
 
 def table(rows: list[dict], seed: int) -> pd.DataFrame:
@@ -159,10 +143,7 @@ def disagreements(name: str, stored: pd.DataFrame, sample: int = SAMPLE) -> list
     if set(names) - set(stored) or list(sizes) != [record.experiments] * SUBSETS:
         return [f"{name} should hold {SUBSETS} x {record.experiments} experiments with {names}"]
     count = min(sample, record.experiments)
-    found = [
-        table(run(record, seed, record.kernels, experiments=count).rows, seed)
-        for seed in map(int, sizes.index)
-    ]
+    found = [compute(record, int(seed), experiments=count) for seed in sizes.index]
     return differences(name, pd.concat(found), stored)
 
 

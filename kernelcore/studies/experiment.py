@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from .. import checks as check
 from .. import injected, paper
 from ..checks import Array
+from ..kernels import GC
 from ..paper.estimator import reduce, tune
 from ..paper.qr import Reduced
 from .plan import Plan
@@ -23,7 +25,7 @@ _OF_RESULT, _OF_KERNEL = ("nll", "scale", "noise_var", "evaluations"), ("alpha",
 def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
     """Simulate one experiment at one length, and make the rows in `wanted`.
 
-    A user's estimator gets its own copy of the data.
+    A user's estimator gets its own copy of the data. Shared work counts in the time of each row.
     Times are this thread's processor seconds, so other processes and threads disturb them little.
     """
     experiment, length = wanted[0][:2]
@@ -42,15 +44,27 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
         fixed = plan.settings["noise"] == "least-squares"
         return residual_variance(reduced()[0]) if fixed else None
 
-    def estimator(algorithm: str, name: str) -> tuple[Callable[[], Any], float]:
-        """The work for one row, and the time of the offline QR, which several rows share."""
+    def tuned(kernel: Any) -> tuple[paper.Estimate, float]:
+        return _timed(partial(tune, reduced()[0], kernel, noise_var()))
+
+    @cache
+    def named(kernel: str) -> tuple[paper.Estimate, float]:
+        if kernel != "GC":
+            return tuned(kernel)
+        # The two sides of GC are DC+ and DC2, which most studies also tune.
+        (lower, first), (upper, second) = named("DC+"), named("DC2")
+        return _as_gc(lower, upper), first + second
+
+    def estimate(algorithm: str, name: str) -> tuple[Any, float, float]:
+        """One row's result, its time, and the further time of the offline QR."""
         if name in plan.estimators:
-            return partial(plan.estimators[name], u.copy(), y.copy(), length), 0.0
+            return *_timed(partial(plan.estimators[name], u.copy(), y.copy(), length)), 0.0
         if algorithm == "paper":
-            return partial(offline()[0].tune, name), offline()[1]
+            return *_timed(partial(offline()[0].tune, name)), offline()[1]
         if plan.settings["study"] == "timing":
-            return partial(injected.fit, u, y, name, length, detrend=False), 0.0
-        return partial(tune, reduced()[0], plan.kernels[name], noise_var()), reduced()[1]
+            return *_timed(partial(injected.fit, u, y, name, length, detrend=False)), 0.0
+        kernel = plan.kernels[name]
+        return *(named(kernel) if isinstance(kernel, str) else tuned(kernel)), reduced()[1]
 
     rows = []
     for _, _, algorithm, name in wanted:
@@ -61,8 +75,7 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
             "kernel": name,
         }
         try:
-            work, setup = estimator(algorithm, name)
-            result, seconds = _timed(work)
+            result, seconds, setup = estimate(algorithm, name)
             row |= describe(true, length, result) | {"seconds": seconds + setup}
             if algorithm == "paper":
                 row["setup_seconds"] = setup
@@ -70,6 +83,13 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
             row |= {"status": "failed", "error": f"{type(error).__name__}({str(error)!r})"}
         rows.append(row)
     return rows
+
+
+def _as_gc(lower: paper.Estimate, upper: paper.Estimate) -> paper.Estimate:
+    """The better of the estimates with DC+ and with DC2, as an estimate with GC."""
+    best, whole = (lower, 0) if lower.nll <= upper.nll else (upper, 1)
+    values = {"gamma": whole + best.hyperparameters["alpha"], "beta": best.hyperparameters["beta"]}
+    return replace(best, hyperparameters=values, kernel=GC(**values))
 
 
 def describe(true: Array, length: int, result: Any) -> Row:

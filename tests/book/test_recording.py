@@ -81,14 +81,6 @@ def test_a_run_is_compared_only_if_it_has_the_stored_design(monkeypatch):
         evidence.require_stored("smooth", same)
 
 
-def test_gc_from_its_two_sides_is_gc():
-    record = records.Record("smooth", 6, ["DC+", "DC2", "GC"])
-    for study in ("smooth", "oscillating"):
-        shared = records.compute(replace(record, study=study), 8, jobs=1)
-        alone = records.compute(replace(record, study=study, kernels=["GC"]), 8, jobs=1)
-        np.testing.assert_allclose(shared[["GC", "gamma"]], alone[["GC", "gamma"]], atol=1e-3)
-
-
 def test_a_benchmark_is_outdated_by_its_sample(tmp_path, monkeypatch):
     store, path, share = record_all.store, tmp_path / "b.json", [0.95]
 

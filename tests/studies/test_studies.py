@@ -203,3 +203,15 @@ def test_workers_that_are_threads_leave_the_warnings_alone(backend):
     assert untimed(threaded) == untimed(studies.run("timing", **options))
     with pytest.warns(kc.LengthWarning):
         kc.fit(*studies.TIMING.draw(studies.generator(0, 0), 10)[:2], "TC", 10, detrend=False)
+
+
+@pytest.mark.parametrize("study", ["smooth", "oscillating"])
+def test_gc_shares_the_searches_of_its_sides_and_counts_their_time(study):
+    results = studies.run(study, experiments=4, kernels=["GC", "DC+", "DC2"], noise="tuned")
+    for gc, *sides in zip(*[iter(results.rows)] * 3, strict=True):
+        u, y, g = studies.STUDIES[study].design.draw(studies.generator(0, gc["experiment"]), 50)
+        alone = paper.estimate(u, y, "GC", 50)
+        expected = [alone.nll, kc.fit_percent(g, alone.g), alone.kernel.gamma, alone.scale]
+        assert_allclose([gc[k] for k in ("nll", "fit", "gamma", "scale")], expected, 1e-5, 1e-5)
+        assert gc["alpha"] is None
+        assert gc["seconds"] > max(side["seconds"] for side in sides)
