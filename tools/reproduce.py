@@ -15,6 +15,8 @@ import textwrap
 import time
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -123,7 +125,7 @@ def main(arguments: list[str] | None = None) -> int:
     seeds = records.seeds(given.seed)
     folder = given.output.resolve() / f"seed-{given.seed}{'-quick' * given.quick}"
     folder.mkdir(parents=True, exist_ok=True)
-    chapters, tags, found = QUICK + ["timing"] * given.timing, {"live"}, {}
+    chapters, tags, found = QUICK, {"live"}, {}
     used = f"the seed {seeds[0]}" if given.quick else f"the seeds {seeds[0]} to {seeds[-1]}"
     print(f"Seed {given.seed} gives the studies {used}.", flush=True)
     try:
@@ -134,9 +136,13 @@ def main(arguments: list[str] | None = None) -> int:
             if given.timing:
                 make_timing(given.seed, work, folder)
                 store.record("stable-spline", folder / "benchmark.json")
-        for number, name in enumerate(chapters, 1):
-            found |= run_chapter(name, tags, seeds[0], folder)
-            print(f"{_clock(started)}  chapter {number} of {len(chapters)}: {name}", flush=True)
+        run = partial(run_chapter, tags=tags, seed=seeds[0], folder=folder)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            for name, verdicts in zip(chapters, pool.map(run, chapters), strict=True):
+                found |= verdicts
+                print(f"{_clock(started)}  chapter: {name}", flush=True)
+        if given.timing:  # it needs the machine to itself
+            found |= run("timing")
     except KeyboardInterrupt:
         print("interrupted; repeat the command to resume", file=sys.stderr)
         return 130

@@ -63,11 +63,12 @@ def test_a_reader_can_edit_the_first_cell(name, edits, monkeypatch):
 
 @pytest.fixture
 def small_chapters(tmp_path, monkeypatch):
-    """A copy of the book whose first cells run three experiments."""
+    """A copy of the book whose first cells run three experiments, and require the seed 35."""
     for path in ledger.notebooks():
         text = path.read_text(encoding="utf-8")
         for size in ("200", "10"):
-            text = text.replace(f'"experiments = {size}\\n"', '"experiments = 3\\n"')
+            small = '"experiments = 3; assert seed == 35\\n"'
+            text = text.replace(f'"experiments = {size}\\n"', small)
         (tmp_path / path.name).write_text(text, encoding="utf-8")
     monkeypatch.setattr(reproduce, "CHAPTERS", tmp_path)
 
@@ -99,13 +100,12 @@ def test_it_judges_the_recomputed_results_and_fails_on_a_reversal(
         assert (tmp_path / f"seed-7/figure-{number}.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_quick_form_follows_the_seed(tmp_path, small_chapters):
-    drawn = []
-    for seed in (0, 5):
-        found = reproduce.run_chapter("narrow-band", {"live"}, seed, tmp_path)
-        assert set(found) == {"narrow-best", "narrow-worst"}
-        drawn.append((tmp_path / "figure-10.png").read_bytes())
-    assert drawn[0] != drawn[1]
+def test_the_quick_form_judges_the_chapters_own_run(tmp_path, monkeypatch, capsys, small_chapters):
+    monkeypatch.setattr(reproduce, "QUICK", ["narrow-band"])
+    reproduce.main(["--seed", "7", "--quick", "--output", str(tmp_path)])
+    assert " of 2 verdicts are the book's" in capsys.readouterr().out
+    written = {path.name for path in (tmp_path / "seed-7-quick").iterdir()}
+    assert written == {"figure-10.pdf", "figure-10.png"}
 
 
 @pytest.mark.parametrize(
