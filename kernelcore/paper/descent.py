@@ -65,7 +65,11 @@ class Trial:
 
 
 def descend(here: Trial, rival: float) -> tuple[Trial, bool]:
-    """A local minimum, and whether the search converged. It stops early if far above `rival`."""
+    """A local minimum, and whether the search converged.
+
+    A minimum far above the `rival` value is located only roughly. The trust region's `radius` is in
+    strides: the grid's spacing, and 2 for `log_snr`. The rule for changing it is the usual one.
+    """
     low, high = np.array([LOG_SNR] + [(0.0, 1.0)] * (len(here.x) - 1)).T
     strides, radius = np.append(2.0, here.family.grid.spacing), 2.0
     gradient, hessian = here.derivatives()

@@ -25,10 +25,8 @@ def test_a_timing_names_a_clean_commit_and_any_other_part_has_a_sample():
         assert len(BENCHMARK[name]["sample"]) == len(BENCHMARK[name]["rows"])
 
 
-# The chapters on the three studies compare 200 experiments of the other records.
-@pytest.mark.parametrize(
-    "name", [n for n in records.RECORDS if n.removesuffix("-more") not in records.STUDIES]
-)
+# The chapters on the three studies compare 200 experiments of their main records.
+@pytest.mark.parametrize("name", [name for name in records.RECORDS if name not in records.STUDIES])
 def test_a_small_sample_agrees(name):
     sample = 1 if name == "timing" else 4
     assert records.disagreements(name, evidence.recorded(name), sample) == []
