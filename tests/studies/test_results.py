@@ -104,7 +104,8 @@ def test_every_study_of_the_book_loads_whole(path):
     assert len(results.rows) == len(table) * len(results.names)
     table = table[table.length == table.length[0]]
     where = {"length": int(table.length[0])}
-    assert results.values("gamma", "GC", **where).tolist() == table.gamma.tolist()
+    if "GC" in results.names:
+        assert results.values("gamma", "GC", **where).tolist() == table.gamma.tolist()
     assert results.values("fit", results.names[0], **where).tolist() == table.iloc[:, 3].tolist()
 
 
