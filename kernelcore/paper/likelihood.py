@@ -9,6 +9,7 @@ from ..checks import Array
 from ..kernels import Kernel
 from ..kernels.factors import factors, whitened
 from ..kernels.roots import square_root
+from ..threads import one_thread
 from .qr import offline_qr, online_qr
 
 
@@ -39,8 +40,9 @@ def nll_by_qr(a: Array, y: Array, kernel: Kernel, scale: float, noise_var: float
     takes Chen and Ljung's form of the algorithm, as in the paper.
     """
     a, y = check.regression(a, y, kernel=kernel, scale=scale, noise_var=noise_var)
-    data = offline_qr(a, y)
-    solution = online_qr(data, factors(kernel, data.length, scale / noise_var))
+    with one_thread():  # or the thread pools of numpy and scipy would wait for each other
+        data = offline_qr(a, y)
+        solution = online_qr(data, factors(kernel, data.length, scale / noise_var))
     return float(data.nll(solution.misfit, solution.logdet, noise_var))
 
 
@@ -49,7 +51,8 @@ def posterior(
 ) -> tuple[Array, Array]:
     """Return the posterior mean and covariance of ``g``. The mean is the paper's estimate."""
     a, y = check.regression(a, y, kernel=kernel, scale=scale, noise_var=noise_var)
-    prior = whitened(square_root(kernel.matrix(a.shape[1])), scale / noise_var)
-    solution = online_qr(offline_qr(a, y), prior)
-    root = solution.root()
-    return solution.mean(), noise_var * root @ root.T
+    with one_thread():
+        prior = whitened(square_root(kernel.matrix(a.shape[1])), scale / noise_var)
+        solution = online_qr(offline_qr(a, y), prior)
+        root = solution.root()
+        return solution.mean(), noise_var * root @ root.T
