@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import reprlib
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -142,8 +143,11 @@ def symmetric(name: str, value: Any, size: int) -> Array:
 
 def regression(a: Any, y: Any, *, kernel: Any, **variances: object) -> tuple[Array, Array]:
     """Return a regression matrix and its outputs, having checked the prior that goes with them."""
-    if not callable(getattr(kernel, "logdet", None)):
-        raise TypeError(f"kernel must be a kernel object, such as TC(beta=0.8), got {kernel!r}")
+    if not callable(getattr(kernel, "logdet", None)) and np.ndim(kernel) != 2:
+        raise TypeError(
+            "kernel must be a kernel object, such as TC(beta=0.8), or a square matrix; got "
+            f"{reprlib.repr(kernel)}"
+        )
     for name, value in variances.items():
         positive(name, value)
     a, y = finite_array("a", a), vector("y", y)

@@ -6,8 +6,8 @@ shaping filter, and so does the matrix of a kernel for which the paper has no cl
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import NoReturn, TypeAlias
+from functools import cached_property, wraps
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,7 @@ from ..checks import Array
 from .shaping import Filter, Slope
 
 Lags: TypeAlias = NDArray[np.int_]
+_Class = TypeVar("_Class", bound=type)
 
 
 class Kernel(ABC):
@@ -42,6 +43,11 @@ class Kernel(ABC):
         )
 
     __radd__ = __add__
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out what has been cached."""
+        kind, items = type(self), vars(self).items()
+        return {k: v for k, v in items if not isinstance(getattr(kind, k, None), cached_property)}
 
     @cached_property
     def shaping(self) -> Filter:
@@ -130,3 +136,20 @@ class Kernel(ABC):
             draws[:, t] = state @ h
         draws *= self.shaping.envelope(length)
         return draws[0] if size is None else draws
+
+
+def by_name(kind: _Class) -> _Class:
+    """Make a kernel's class say how to call it, when its arguments are not its own."""
+    dataclass: Any = kind
+    initialise = dataclass.__init__
+
+    @wraps(initialise)
+    def checked(self: Kernel, *unnamed: Any, **named: Any) -> None:
+        if unnamed or not needed <= named.keys() <= known:
+            example = ", ".join(f"{name}=..." for name in dataclass.__dataclass_fields__)
+            raise TypeError(f"{kind.__name__} takes named arguments, as {kind.__name__}({example})")
+        initialise(self, **named)
+
+    known = dataclass.__dataclass_fields__.keys()
+    needed, dataclass.__init__ = known - {"order"}, checked
+    return kind

@@ -8,7 +8,7 @@ from ..checks import Array
 from .base import Kernel
 from .families import overrides_matrix
 from .poles import PoleKernel
-from .roots import square_root, triangular
+from .roots import covariance, triangular
 from .shaping import flush
 from .spline import SS
 
@@ -22,7 +22,7 @@ class Factors(NamedTuple):
     """The diagonal of ``L``, and then its subdiagonals."""
 
 
-def factors(kernel: Kernel, length: int, ratio: float) -> Factors:
+def factors(kernel: Kernel | Array, length: int, ratio: float) -> Factors:
     """The paper's closed-form ``L``, or ``L = I`` for a kernel that has none, such as SS.
 
     The entries of the paper's ``L / sqrt(ratio)`` grow like ``beta**(-t / 2)`` and can overflow.
@@ -33,7 +33,12 @@ def factors(kernel: Kernel, length: int, ratio: float) -> Factors:
         return Factors(np.sqrt(ratio) * envelope, kernel.predictors.stationary_bands(length))
     if isinstance(kernel, SS) and not overrides_matrix(kernel):
         return Factors(np.sqrt(ratio) * flush(kernel.cholesky(length)), np.ones((1, length)))
-    return whitened(square_root(kernel.matrix(length)), ratio)
+    return whitened(matrix_and_root(kernel, length)[1], ratio)
+
+
+def matrix_and_root(kernel: Kernel | Array, length: int) -> tuple[Array, Array]:
+    """The matrix of a kernel object, or a plain matrix, and a square root of it."""
+    return covariance(kernel.matrix(length) if isinstance(kernel, Kernel) else kernel, length)
 
 
 def whitened(root: Array, ratio: float) -> Factors:

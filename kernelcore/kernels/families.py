@@ -11,9 +11,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, TypeAlias
-from uuid import UUID, uuid4
+from uuid import uuid4
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import expit
 
 from .. import checks as check
@@ -22,7 +23,7 @@ from . import grids
 from .base import Kernel
 from .oscillating import OC
 from .poles import DC, DI, GC, HC, HF, MAX_ORDER, TC
-from .roots import square_root
+from .roots import covariance
 from .spline import SS
 
 Bounds: TypeAlias = tuple[float, float]
@@ -63,15 +64,14 @@ class Family:
         with `length` rows, which may be singular. Its scale is tuned separately.
     bounds
         The least and the greatest value of each hyperparameter, as ``{"beta": (0.1, 0.99)}``. The
-        function must accept both. The search starts from evenly spread points, so give the
-        logarithm of a hyperparameter that spans several orders of magnitude.
+        function must accept both. They may be many orders of magnitude apart.
     """
 
     name: str = field(compare=False)
     function: Callable[..., Any] = field(compare=False)
     bounds: Mapping[str, Bounds] = field(compare=False)
     # A family equals only itself and its copies, so a worker recognises it from task to task.
-    _identity: UUID = field(default_factory=uuid4, init=False, repr=False)
+    _identity: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not callable(self.function):
@@ -91,8 +91,7 @@ class Family:
     def _checked(self, length: int, values: dict[str, float]) -> tuple[Array, Array]:
         """The matrix, and its `square_root`."""
         try:
-            matrix = check.symmetric("the matrix", self.function(length, **values), length)
-            return matrix, square_root(matrix)
+            return covariance(self.function(length, **values), length)
         except Exception as error:
             at = ", ".join(
                 f"{name}={value!r}" for name, value in {"length": length, **values}.items()
@@ -122,7 +121,23 @@ class Family:
         }
 
     def _between(self, low: float, high: float, x: float) -> float:
-        return (1 - x) * low + x * high
+        """The value at `x`. Points are evenly spaced, with more for each decade towards zero.
+
+        A factor of ten counts as much as a seventh of the largest bound. The decades end at the
+        bound that is nearer to zero, or else at a tenth of one or of the largest bound.
+        """
+        if x in (0, 1) or low == high:
+            return high if x else low
+        largest = max(abs(low), abs(high))
+        least = min(abs(low), abs(high)) if low > 0 or high < 0 else 0.1 * min(1, largest)
+        ends = math.asinh(low / least), math.asinh(high / least)
+
+        def position(angle: float) -> float:
+            return angle + 16 * least * math.sinh(angle) / largest
+
+        first, last = map(position, ends)
+        wanted = min(max((1 - x) * first + x * last, first), last)
+        return least * math.sinh(brentq(lambda angle: position(angle) - wanted, *ends, xtol=1e-14))
 
     def root(self, length: int, point: Array) -> Array:
         """A matrix ``U`` for which ``U U'`` is the kernel matrix at `point`."""
@@ -131,6 +146,11 @@ class Family:
     def hyperparameters(self, point: Array) -> dict[str, float]:
         """The hyperparameters at `point`, as an estimate reports them."""
         return self.arguments(point)
+
+    def at_bound(self, point: Array) -> tuple[str, ...]:
+        """The hyperparameters that a bound holds back at `point`."""
+        pairs = zip(self.bounds.items(), np.minimum(point, 1 - point), strict=True)
+        return tuple(name for (name, (low, high)), gap in pairs if low < high and gap < 1e-3)
 
     def kernel(self, point: Array) -> Kernel | None:
         """The kernel object at `point`, if the family has such objects."""
@@ -175,6 +195,9 @@ class BuiltIn(Family):
 
     def kernel(self, point: Array) -> Kernel:
         return self.make(**self.arguments(point))
+
+    def at_bound(self, point: Array) -> tuple[str, ...]:
+        return ()  # these bounds are the ends of the kernel's definition, and not a user's choice
 
     def hyperparameters(self, point: Array) -> dict[str, float]:
         return {k: v for k, v in vars(self.kernel(point)).items() if isinstance(v, float)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks as check
 from ..checks import Array
+from .base import by_name
 from .poles import PoleKernel
 from .shaping import Filter, Resonator, Slope
 
@@ -16,6 +17,7 @@ FREQUENCIES = np.linspace(0, math.pi, 41)
 """The frequencies that `excited_band` tests, which are closer than 50 coefficients can resolve."""
 
 
+@by_name
 @dataclass(frozen=True, kw_only=True)
 class OC(PoleKernel):
     """The oscillating kernel, with the poles ``alpha * exp(+-i omega)``; it is not in the paper.

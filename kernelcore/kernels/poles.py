@@ -22,7 +22,7 @@ from scipy import sparse
 from .. import checks as check
 from ..checks import Array
 from .banded import Predictors
-from .base import Kernel, Lags
+from .base import Kernel, Lags, by_name
 from .shaping import Filter, Slope
 
 MAX_ORDER = 10
@@ -150,6 +150,7 @@ class _RealPoles(PoleKernel):
         return [Slope(1 / beta, in_beta), Slope(0.0, in_alpha, (root,))]
 
 
+@by_name
 @dataclass(frozen=True, kw_only=True)
 class DI(_RealPoles):
     """The diagonal kernel ``K[t, t] = beta^t``, for ``0 < beta < 1``."""
@@ -174,6 +175,7 @@ class _Tuned(_RealPoles):
         return self.order, 1.0
 
 
+@by_name
 class TC(_Tuned):
     """The tuned-correlated kernel: `order` poles at one, ``0 < beta < 1``, `order` up to 10.
 
@@ -191,6 +193,7 @@ class TC(_Tuned):
         return super()._entries(t, s)
 
 
+@by_name
 class HF(_Tuned):
     """The high-frequency kernel: `TC` of the same order times ``(-1)^|t - s|``."""
 
@@ -225,6 +228,7 @@ class _Correlated(_RealPoles):
         return self.order, self.alpha
 
 
+@by_name
 class DC(_Correlated):
     """The diagonal-correlated kernel: one pole at `alpha` and ``order - 1`` at one.
 
@@ -249,6 +253,7 @@ class DC(_Correlated):
         return super()._entries(t, s)
 
 
+@by_name
 class HC(_Correlated):
     """The high-frequency correlated kernel: `DC` of the same order times ``(-1)^|t - s|``."""
 
@@ -259,6 +264,7 @@ class HC(_Correlated):
         return _alternating(t, s) * plain._entries(t, s)
 
 
+@by_name
 @dataclass(frozen=True, kw_only=True)
 class GC(_RealPoles):
     """The generalised-correlated kernel, for ``0 <= gamma <= 2`` and ``0 < beta < 1``.

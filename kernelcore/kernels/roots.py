@@ -1,10 +1,25 @@
 """Square roots of a kernel matrix, which may be singular to working precision."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
 from .. import checks as check
 from ..checks import Array
+
+
+def covariance(given: Any, size: int) -> tuple[Array, Array]:
+    """A user's kernel matrix, checked, and its `square_root`."""
+    try:
+        matrix = check.symmetric("the matrix", given, size)
+        return matrix, square_root(matrix)
+    except ValueError as error:
+        if (precision := np.asarray(given).dtype) in (np.float32, np.float16):
+            raise ValueError(
+                f"{error}, and has only the precision {precision}; compute it in float64 throughout"
+            ) from error
+        raise
 
 
 def square_root(matrix: Array) -> Array:

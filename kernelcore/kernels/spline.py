@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import checks as check
 from ..checks import Array
-from .base import Kernel, Lags
+from .base import Kernel, Lags, by_name
 from .shaping import Filter, Slope, toeplitz_view
 
 
+@by_name
 @dataclass(frozen=True, kw_only=True)
 class SS(Kernel):
     """The stable spline kernel, for ``0 < gamma < 1``.

@@ -38,6 +38,8 @@ class Estimate:
     """The tuned kernel as an object, if it is one of the package's."""
     converged: bool
     """False if the search reached its limit on the steps."""
+    at_bound: tuple[str, ...] = ()
+    """The hyperparameters of a `Family` that ended at a bound, which may be too narrow."""
 
     @property
     def std(self) -> Array:
@@ -99,4 +101,5 @@ def tune(data: Reduced, kernel: str | Kernel | Family, noise_var: float | None) 
         nll=float(data.nll(solution.misfit, solution.logdet, noise_var)),
         kernel=best.family.kernel(best.x[1:]),
         converged=converged,
+        at_bound=best.family.at_bound(best.x[1:]),
     )

@@ -151,3 +151,12 @@ def test_kernels_are_immutable_values(kernel):
     assert {kernel, dataclasses.replace(kernel)} == {kernel}
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(kernel, dataclasses.fields(kernel)[0].name, 0.5)
+
+
+@pytest.mark.parametrize("name", ["DI", "TC", "DC", "HF", "HC", "GC", "SS", "OC"])
+def test_a_wrong_call_says_how_to_call_the_kernel(name):
+    for call in (lambda kind: kind(0.8), lambda kind: kind(), lambda kind: kind(decay=0.8)):
+        with pytest.raises(
+            TypeError, match=rf"^{name} takes named arguments, as {name}\(\w+=\.\.\."
+        ):
+            call(getattr(kc, name))

@@ -179,3 +179,38 @@ def test_the_likelihood_of_fit_refuses_an_overridden_matrix():
 def test_adding_kernels_says_how_to_do_it():
     with pytest.raises(TypeError, match=r"paper\.Family"):
         kc.TC(beta=0.8) + kc.TC(beta=0.5)
+
+
+def test_an_estimate_names_the_bounds_that_hold_it_back():
+    u, y, _ = studies.SMOOTH.draw(studies.generator(0, 0), 50)
+    for ends, expected in [((0.05, 0.5), ("b",)), ((0.95, 0.99), ("b",)), ((0.05, 0.99), ())]:
+        family = paper.Family("x", lambda n, b, c: b ** later(n), {"b": ends, "c": (1, 1)})
+        assert paper.estimate(u, y, family, 50).at_bound == expected
+
+
+@pytest.mark.parametrize(
+    ("beta", "ends"),
+    [
+        (lambda x: np.exp(-x), (1e-3, 1e4)),
+        (lambda x: np.exp(-x), (0, 1e6)),
+        (lambda x: np.exp(-x * 1e9), (1e-15, 1)),
+        (lambda x: np.exp(-1 / x), (1e-8, 1e12)),
+        (lambda x: np.exp(x), (-1e4, -1e-3)),
+        (lambda x: np.exp(-np.logaddexp(0, x)), (-1e4, 1e4)),
+        (lambda x: x - 1000, (1000.01, 1000.99)),
+    ],
+)
+@pytest.mark.parametrize("experiment", range(3))
+def test_wide_bounds_give_the_same_minimum(beta, ends, experiment):
+    u, y, _ = studies.SMOOTH.draw(studies.generator(0, experiment), 50)
+    found = paper.estimate(
+        u, y, paper.Family("x", lambda n, x: beta(x) ** later(n), {"x": ends}), 50
+    )
+    assert found.nll == pytest.approx(paper.estimate(u, y, "TC", 50).nll, abs=1e-3)
+
+
+def test_single_precision_is_named_as_the_cause():
+    spread, smooth = 0.9 ** np.arange(40, dtype=np.float32), kc.TC(beta=0.9).matrix(40).astype("f4")
+    single = paper.Family("x", lambda n: spread[:, None] * smooth * spread, {})
+    with pytest.raises(ValueError, match="float32; compute it in float64"):
+        paper.estimate(*record(100), single, 40)

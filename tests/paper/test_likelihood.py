@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import kernelcore as kc
 from kernelcore import paper
-from kernelcore.kernels.families import square_root
+from kernelcore.kernels.roots import square_root
 
 from ..twins import KERNELS, distance, exact_posterior, record, simulate
 
@@ -70,3 +70,22 @@ def test_bad_arguments(function, change, message):
     good = {"a": np.ones((5, 2)), "y": np.ones(5), "kernel": kc.TC(beta=0.5)}
     with pytest.raises((TypeError, ValueError), match=message):
         function(**good | {"scale": 1, "noise_var": 1} | change)
+
+
+@pytest.mark.parametrize("function", [paper.nll_by_definition, paper.nll_by_qr, paper.posterior])
+def test_a_plain_matrix_stands_for_a_kernel(function):
+    (u, y), kernel = record(60), kc.TC(beta=0.8, order=2)
+    a = paper.regression_matrix(u, 8)
+    plain, named = (function(a, y, one, 2.0, 0.5) for one in (kernel.matrix(8).tolist(), kernel))
+    assert_allclose(*(np.vstack(x) if isinstance(x, tuple) else x for x in (plain, named)))
+    for wrong, message in [(np.eye(7), "shape"), (-np.eye(8), "semidefinite"), (np.tri(8), "symm")]:
+        with pytest.raises(ValueError, match=message):
+            function(a, y, wrong, 2.0, 0.5)
+
+
+def test_a_singular_matrix_has_a_likelihood_and_a_posterior():
+    (u, y), shape = record(60), 0.8 ** np.arange(8)
+    a, matrix = paper.regression_matrix(u, 8), np.outer(shape, shape)
+    arguments, x = (a, y, matrix, 2.0, 0.5), a @ shape
+    assert paper.nll_by_qr(*arguments) == pytest.approx(paper.nll_by_definition(*arguments))
+    assert_allclose(paper.posterior(*arguments)[0], shape * (x @ y) / (x @ x + 0.25))
