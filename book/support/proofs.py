@@ -11,6 +11,7 @@ Each check returns True, a `Disproved` with a counterexample, or an `Undecided`.
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import combinations
 from numbers import Integral
 
 import sympy as sp
@@ -135,8 +136,40 @@ def inverts(entry: sp.Expr, taps: Taps, kappa: sp.Expr, decay: sp.Expr = beta) -
     return decide(cases, doubt)
 
 
-def has_band(entry: sp.Expr, width: int) -> Outcome:
+def _in_t_and_s(entry: sp.Expr, indices: Sequence[sp.Symbol] | None) -> sp.Expr:
+    """Rename the row and the column of an entry to t and s, if it has other symbols for them.
+
+    They are the two symbols that act as indices, and that can be swapped without changing it.
+    """
+    symbols = {x for x in getattr(entry, "free_symbols", ()) if isinstance(x, sp.Symbol)}
+    if indices is None and symbols:
+        parts = [*entry.atoms(sp.Max, sp.Min, sp.Abs, sp.KroneckerDelta)]
+        parts += [power.as_base_exp()[1] for power in entry.atoms(sp.Pow, sp.exp)]
+        acting = {x for x in symbols if x.is_integer or any(part.has(x) for part in parts)}
+        pairs = [
+            (x, y)
+            for x, y in combinations(sorted(acting, key=str), 2)
+            if entry.xreplace({x: y, y: x}).expand() == entry.expand()
+            and ("t" in (x.name, y.name) or "t" not in map(str, acting))
+        ]
+        if len(pairs) > 1 or not (pairs or {"t", "s", "m"} & set(map(str, symbols)) or not acting):
+            raise ValueError(
+                f"it is not clear which two symbols of {entry} are its row and its column; name "
+                "them, as in has_band(entry, width, indices=(i, j))"
+            )
+        indices = pairs[0] if pairs and set(map(str, pairs[0])) != {"t", "s"} else None
+    if indices is None:
+        return entry
+    clashes = {
+        x: sp.Symbol(f"{x}_", **x.assumptions0) for x in symbols if x.name in ("t", "s", "m")
+    }
+    return entry.xreplace(clashes | dict(zip(indices, (t, s), strict=True)))
+
+
+def has_band(entry: sp.Expr, width: int, indices: Sequence[sp.Symbol] | None = None) -> Outcome:
     """Decide whether the precision matrix is zero more than `width` places from its diagonal.
+
+    The row and the column may be any two symbols. `indices` names them where that is ambiguous.
 
     The proof is the Markov property of order `width`, and needs no filter coefficients. It assumes
     that the diagonal blocks are invertible, as they are for a positive definite kernel.
@@ -147,7 +180,7 @@ def has_band(entry: sp.Expr, width: int) -> Outcome:
     """
     if isinstance(width, bool) or not isinstance(width, Integral) or width < 0:
         raise ValueError(f"width must be a non-negative integer, got {width!r}")
-    (entry,), doubt = _read(entry)
+    (entry,), doubt = _read(_in_t_and_s(entry, indices))
     if not all(isinstance(symbol, sp.Symbol) for symbol in entry.free_symbols):
         return doubt
     reason = "the leading blocks were singular, or could not be evaluated, at every point tried"

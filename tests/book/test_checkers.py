@@ -244,3 +244,22 @@ def test_the_search_is_deterministic():
 def test_bad_input_is_named(function, arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         function(*arguments)
+
+
+@pytest.mark.parametrize("names", ["i j", "m n", "t u", "k s", "row column"])
+@pytest.mark.parametrize("assumed", [{}, {"integer": True, "positive": True}], ids=["plain", "int"])
+def test_the_indices_may_be_any_two_symbols(names, assumed):
+    row, column = sp.symbols(names, **assumed)
+    second = (a ** Max(row, column) + b ** Max(row, column)) * w ** Abs(row - column)
+    assert has_band(second, 1) is True
+    assert isinstance(has_band(second, 0), Disproved)
+    assert isinstance(has_band(beta ** Max(row, column) * (2 + (row - column) ** 2), 1), Disproved)
+
+
+def test_a_parameter_may_have_the_name_of_the_books_indices():
+    i, k, scale = sp.symbols("i k t")
+    assert has_band(scale * beta ** Max(i, k), 1) is True
+    ambiguous = Max(a, b) * beta ** Max(i, k)
+    with pytest.raises(ValueError, match="indices="):
+        has_band(ambiguous, 1)
+    assert has_band(ambiguous, 1, indices=(i, k)) is True
