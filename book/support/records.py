@@ -79,7 +79,7 @@ def _of_study(study: str) -> dict[str, Record]:
 
 MONTE_CARLO = {name: one for study in STUDIES for name, one in _of_study(study).items()} | {
     f"bank-{group}": Record(design, 100, bank.KERNELS, bank.ESTIMATORS, {"lengths": [bank.LENGTH]})
-    for group, design in bank.GROUPS.items()
+    for group, design in studies.BANK.items()
 }
 _TIMED = studies.STUDIES["timing"]
 RECORDS = MONTE_CARLO | {

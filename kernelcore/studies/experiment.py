@@ -8,18 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks as check
 from .. import injected, paper
-from ..checks import Array
 from ..kernels import GC
 from ..paper.estimator import reduce, tune
 from ..paper.qr import Reduced
 from .plan import Plan
-from .table import Key, Row
+from .scoring import describe, described_error, measure
+from .table import COLUMNS, KEY, Key, Row
 from .timing import LocalSearch
-
-# The columns that are copied from an estimator's result and from its kernel, where they have them.
-_OF_RESULT, _OF_KERNEL = ("nll", "scale", "noise_var", "evaluations"), ("alpha", "beta", "gamma")
 
 
 def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
@@ -30,6 +26,7 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
     """
     experiment, length = wanted[0][:2]
     u, y, true = plan.draw(experiment, length)
+    place = plan.settings["seed"], experiment, length
 
     @cache
     def offline() -> tuple[LocalSearch, float]:
@@ -58,29 +55,32 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
     def estimate(algorithm: str, name: str) -> tuple[Any, float, float]:
         """One row's result, its time, and the further time of the offline QR."""
         if name in plan.estimators:
-            return *_timed(partial(plan.estimators[name], u.copy(), y.copy(), length)), 0.0
+            with plan.estimators[name].fresh(*place) as estimator:
+                return *_timed(partial(estimator, u.copy(), y.copy(), length)), 0.0
         if algorithm == "paper":
             return *_timed(partial(offline()[0].tune, name)), offline()[1]
         if plan.settings["study"] == "timing":
             return *_timed(partial(injected.fit, u, y, name, length, detrend=False)), 0.0
-        kernel = plan.kernels[name]
-        return *(named(kernel) if isinstance(kernel, str) else tuned(kernel)), reduced()[1]
+        if isinstance(kernel := plan.kernels[name], str):
+            return *named(kernel), reduced()[1]
+        with kernel.fresh(*place) as theirs:
+            return *tuned(theirs), reduced()[1]
 
     rows = []
-    for _, _, algorithm, name in wanted:
-        row: Row = {
-            "experiment": experiment,
-            "length": length,
-            "algorithm": algorithm,
-            "kernel": name,
-        }
+    for key in wanted:
+        row: Row = dict.fromkeys([*COLUMNS, *plan.metrics]) | dict(zip(KEY, key, strict=True))
         try:
-            result, seconds, setup = estimate(algorithm, name)
-            row |= describe(true, length, result) | {"seconds": seconds + setup}
-            if algorithm == "paper":
-                row["setup_seconds"] = setup
+            result, seconds, setup = estimate(row["algorithm"], row["kernel"])
+            row |= describe(true, length, result, plan.metrics) | {"seconds": seconds + setup}
+            row["setup_seconds"] = setup if row["algorithm"] == "paper" else None
         except Exception as error:  # whatever went wrong, the row is kept and counted
-            row |= {"status": "failed", "error": f"{type(error).__name__}({str(error)!r})"}
+            row |= {"status": "failed", "error": described_error(error)}
+        for name, metric in plan.metrics.items() if row["fit"] is not None else ():
+            try:
+                with metric.fresh(*place) as function:
+                    row[name] = measure(function, true, length, result)
+            except Exception as error:  # the fit and the other metrics still stand
+                row["error"] = f"the metric {name!r} raised {described_error(error)}"
         rows.append(row)
     return rows
 
@@ -90,29 +90,6 @@ def _as_gc(lower: paper.Estimate, upper: paper.Estimate) -> paper.Estimate:
     best, whole = (lower, 0) if lower.nll <= upper.nll else (upper, 1)
     values = {"gamma": whole + best.hyperparameters["alpha"], "beta": best.hyperparameters["beta"]}
     return replace(best, hyperparameters=values, kernel=GC(**values))
-
-
-def describe(true: Array, length: int, result: Any) -> Row:
-    """Score an estimator's result, which is an impulse response or has one as its ``g``."""
-    g = check.finite_array("the estimate", getattr(result, "g", result))
-    if g.shape != (length,):
-        raise ValueError(f"the estimate has shape {g.shape}; return lags 1 to {length} as a vector")
-    details = {name: getattr(result, name, None) for name in _OF_RESULT}
-    details |= {name: getattr(getattr(result, "kernel", None), name, None) for name in _OF_KERNEL}
-    if isinstance(result, paper.Estimate):  # a family has no kernel object
-        details |= {name: result.hyperparameters.get(name) for name in _OF_KERNEL}
-    status = "ok" if getattr(result, "converged", True) else "not converged"
-    numbers = {name: value for name, value in details.items() if isinstance(value, int | float)}
-    return {"status": status, "fit": fit_percent(true, g), **numbers}
-
-
-def fit_percent(true: Array, estimate: Array) -> float:
-    """The paper's fit score, in which 100 is perfect. The shorter response is padded by zeros."""
-    size = max(len(true), len(estimate))
-    true, estimate = (np.append(g, np.zeros(size - len(g))) for g in (true, estimate))
-    if np.ptp(true) == 0:
-        raise ValueError("the true response is constant, so the fit is not defined")
-    return float(100 * (1 - np.linalg.norm(true - estimate) / np.linalg.norm(true - true.mean())))
 
 
 def residual_variance(data: Reduced) -> float:

@@ -1,6 +1,6 @@
 """The arguments of a study, checked, and the settings by which its results file is recognised."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -10,49 +10,40 @@ from .. import checks as check
 from ..checks import Array
 from ..kernels import Kernel
 from ..kernels.families import Family, split_name
+from .bank import Bank
 from .catalogue import KERNELS, READINGS, STUDIES, Study
+from .snapshot import Snapshot
 from .systems import Design, Experiment, generator
-from .table import Key
+from .table import COLUMNS, Key
 
 Estimator: TypeAlias = Callable[[Array, Array, int], Any]
+Metric: TypeAlias = Callable[[Array, Any], Any]
 
-_SAMPLED = 10  # a design that is not a `Design` is identified by this many experiments
+_SAMPLED = 10  # the experiments whose data identify a design, unless its fields do
 
 
 @dataclass(frozen=True)
 class Plan:
     """Everything that a worker needs to run an experiment."""
 
-    study: Study
     settings: dict[str, Any]
-    kernels: dict[str, str | Kernel | Family]
-    estimators: dict[str, Estimator]
+    algorithms: tuple[str, ...]
+    design: Snapshot[Any]
+    kernels: dict[str, str | Snapshot[Kernel | Family]]
+    estimators: dict[str, Snapshot[Estimator]]
+    metrics: dict[str, Snapshot[Metric]]
 
-    @property
-    def lengths(self) -> list[int]:
-        """The numbers of coefficients that are fitted."""
-        return list(self.settings["lengths"])
-
-    def keys(self, experiment: int, length: int) -> list[Key]:
-        """The rows that one experiment gives at one length."""
-        names = [*self.kernels, *self.estimators]
-        return [(experiment, length, a, name) for a in self.study.algorithms for name in names]
+    def units(self, experiments: int) -> Iterator[list[Key]]:
+        """The rows that each experiment gives at each length."""
+        pairs = [(a, name) for a in self.algorithms for name in (*self.kernels, *self.estimators)]
+        for experiment in range(experiments):
+            for length in self.settings["lengths"]:
+                yield [(experiment, length, *pair) for pair in pairs]
 
     def draw(self, experiment: int, length: int) -> Experiment:
         """One experiment's data, in new arrays."""
-        design: Any = self.study.design
-        options = {"printed": True} if self.settings["reading"] == "printed" else {}
-        drawn = design.draw(generator(self.settings["seed"], experiment), length, **options)
-        try:
-            u, y, g = (check.vector(*pair) for pair in zip("uyg", drawn, strict=True))
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"the design's draw must return the three arrays u, y and g, but in experiment "
-                f"{experiment} it does not: {error}"
-            ) from error
-        if len(u) != len(y):
-            raise ValueError(f"the design's draw gave {len(u)} inputs and {len(y)} outputs")
-        return Experiment(u, y, g)
+        with self.design.fresh(self.settings["seed"], experiment) as design:
+            return _drawn(design, self.settings, experiment, length)
 
 
 def make_plan(
@@ -61,10 +52,11 @@ def make_plan(
     seed: int,
     kernels: Any,
     estimators: Any,
+    metrics: Any,
     lengths: Any,
     reading: str,
     noise: Any,
-) -> Plan:
+) -> tuple[Study, Plan]:
     """Check the arguments of `run`."""
     label, study = _study(name)
     if design is not None:
@@ -74,15 +66,18 @@ def make_plan(
             )
         study = replace(study, design=_design("design must be", design))
     kernels = _list("kernels", study.kernels if kernels is None else kernels)
-    estimators = {} if estimators is None else estimators
-    if not isinstance(estimators, Mapping) or not all(map(callable, estimators.values())):
-        raise TypeError(
-            "estimators must be a dict of functions, as {'mine': f} for f(u, y, length)"
-        )
+    estimators = _functions("estimators", estimators, "f(u, y, length)")
+    metrics = _functions("metrics", metrics, "f(g, estimate)")
     names = [*map(_name, kernels), *estimators]
-    _check_names(names)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(
+            f"kernels and estimators need at least one name and no repeats, got {names}"
+        )
+    if taken := metrics.keys() & {*COLUMNS, "seed"}:
+        raise ValueError(f"every study has a column {min(taken)!r}; give the metric another name")
     # What each name stands for, unless it is one of the package's own.
-    defined = {_name(k): _definition(k) for k in kernels if not isinstance(k, str)}
+    theirs = {_name(k): k for k in kernels if not isinstance(k, str)}
+    defined = {name: _definition(kernel) for name, kernel in theirs.items()}
     defined |= dict.fromkeys(estimators, "an estimator")
     if defined and label == "timing":
         raise ValueError("the timing study takes only kernels' names; pass studies.TIMING instead")
@@ -91,6 +86,7 @@ def make_plan(
     lengths = _list("lengths", study.lengths if lengths is None else lengths)
     if not lengths or len(set(lengths)) < len(lengths):
         raise ValueError(f"lengths must have at least one entry and no repeats, got {lengths!r}")
+    copies = {name: Snapshot(name, kernel) for name, kernel in theirs.items()}
     settings = {
         "study": label,
         "seed": check.integer("seed", seed, 0),
@@ -98,14 +94,16 @@ def make_plan(
         "lengths": [check.integer("lengths", n, 2, check.MAX_LENGTH) for n in lengths],
         "reading": check.choice("reading", reading, READINGS),
         "noise": check.choice("noise", noise or study.noises[0], study.noises),
+        "defined": defined,
+        "code": {name: one.fingerprint for name, one in (copies | estimators).items()},
+        "metrics": {name: one.fingerprint for name, one in metrics.items()},
     }
-    tuned = {_name(k): _name(k) if isinstance(k, str) else k for k in kernels}
-    plan = Plan(study, settings, tuned, dict(estimators))
+    tuned = {name: copies.get(name, name) for name in map(_name, kernels)}
+    plan = Plan(settings, study.algorithms, Snapshot("", study.design), tuned, estimators, metrics)
     if kernels and (settings["noise"] == "least-squares" or label == "timing"):
-        longest, cure = max(plan.lengths), "; least squares needs more samples than coefficients"
+        longest, cure = max(lengths), "; least squares needs more samples than coefficients"
         check.integer("lengths", longest, 2, len(plan.draw(0, longest).y) - 2, cure)
-    settings |= {"design": _describe_design(plan)} | ({"defined": defined} if defined else {})
-    return replace(plan, settings=settings)
+    return study, replace(plan, settings=settings | _describe_design(study.design, plan))
 
 
 def _study(name: Any) -> tuple[str, Study]:
@@ -114,7 +112,9 @@ def _study(name: Any) -> tuple[str, Study]:
         return check.choice("name", name, list(STUDIES)), STUDIES[name]
     _design(f"name must be one of {', '.join(STUDIES)}, or", name)
     papers = [label for label, one in STUDIES.items() if one.design is name and label != "timing"]
-    return (papers[0], STUDIES[papers[0]]) if papers else ("custom", Study("", name, KERNELS))
+    if papers:
+        return papers[0], STUDIES[papers[0]]
+    return "custom", Study("", name, KERNELS, lengths=(100 if isinstance(name, Bank) else 50,))
 
 
 def _design(demand: str, value: Any) -> Any:
@@ -132,7 +132,7 @@ def _list(name: str, values: Any) -> list[Any]:
 def _name(kernel: Any) -> str:
     """A kernel's name in the results."""
     if isinstance(kernel, Family | Kernel):
-        return kernel.name if isinstance(kernel, Family) else repr(kernel)
+        return _plain(kernel.name if isinstance(kernel, Family) else repr(kernel))
     split_name(kernel)
     return str(kernel).strip().upper()
 
@@ -143,59 +143,56 @@ def _definition(kernel: Kernel | Family) -> str:
     return "a kernel object"
 
 
-def _check_names(names: list[Any]) -> None:
-    for name in names:
-        plain = isinstance(name, str) and name.isprintable() and name == " ".join(name.split())
-        if not plain or not name or "#" in name:  # it must come back unchanged from the file
-            raise ValueError(f"the name {name!r} must be words with single spaces, and no '#'")
-    if not names or len(set(names)) < len(names):
+def _plain(name: Any) -> str:
+    """Return `name` if it would come back unchanged from the results file."""
+    words = isinstance(name, str) and name.isprintable() and name == " ".join(name.split())
+    if not words or not name or "#" in name:
+        raise ValueError(f"the name {name!r} must be words with single spaces, and no '#'")
+    return str(name)
+
+
+def _functions(argument: str, given: Any, form: str) -> dict[str, Snapshot[Any]]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(map(callable, given.values())):
+        raise TypeError(f"{argument} must be a dict of functions, as {{'mine': f}} for {form}")
+    return {name: Snapshot(_plain(name), function) for name, function in given.items()}
+
+
+def _drawn(design: Any, settings: dict[str, Any], experiment: int, length: int) -> Experiment:
+    options = {"printed": True} if settings["reading"] == "printed" else {}
+    drawn = design.draw(generator(settings["seed"], experiment), length, **options)
+    try:
+        u, y, g = (check.vector(*pair) for pair in zip("uyg", drawn, strict=True))
+    except (TypeError, ValueError) as error:
         raise ValueError(
-            f"kernels and estimators need at least one name and no repeats, got {names}"
-        )
+            f"the design's draw must return the three arrays u, y and g, but in experiment "
+            f"{experiment} it does not: {error}"
+        ) from error
+    if len(u) != len(y):
+        raise ValueError(f"the design's draw gave {len(u)} inputs and {len(y)} outputs")
+    return Experiment(u, y, g)
 
 
-def _describe_design(plan: Plan) -> dict[str, Any]:
-    """The fields of a `Design`. Any other design is described by sums over its first data."""
-    design = plan.study.design
-    if type(design) is Design:
-        return {k: np.asarray(v).tolist() for k, v in vars(design).items() if v is not None}
+def _describe_design(given: Any, plan: Plan) -> dict[str, Any]:
+    """The fields of a `Design` or the fingerprint of another, and sums over its first data."""
+    ours, lengths = type(given) is Design, plan.settings["lengths"]
 
-    def sums() -> list[float]:
-        drawn = [plan.draw(experiment, plan.lengths[0]) for experiment in range(_SAMPLED)]
+    def sums(design: Any, length: int) -> list[float]:
+        drawn = [_drawn(design, plan.settings, e, length) for e in range(1 if ours else _SAMPLED)]
         signals = (np.concatenate(arrays) for arrays in zip(*drawn, strict=True))
         # The weights make each sum depend on the order and the signs of the samples.
         return [float(np.cos(np.arange(len(signal))) @ signal) for signal in signals]
 
-    first = {"checksums": sums()}
-    if not _same_design(first, {"checksums": sums()}):
-        raise ValueError(
-            "the design gives other data when it is drawn again with the same generator; take all "
-            "its random numbers from the rng that draw is given"
-        )
-    return first
-
-
-def _same_design(first: Any, second: dict[str, Any]) -> bool:
-    if "checksums" in second and "checksums" in (first or {}):  # rounding differs between machines
-        return bool(np.allclose(first["checksums"], second["checksums"], rtol=1e-7, atol=0))
-    return bool(first == second)
-
-
-def merged(stored: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """A file's settings once a run with the `new` ones has added to it.
-
-    Only the list of kernels and estimators may differ. `ValueError` says what else does.
-    """
-    fixed = ["study", "seed", "lengths", "reading", "noise"]
-    changes = [f"{k} is {stored.get(k)}, not {new[k]}" for k in fixed if stored.get(k) != new[k]]
-    if not _same_design(stored.get("design"), new["design"]):
-        changes.append(f"design is {stored.get('design')}, not {new['design']}")
-    names, was, now = stored.get("kernels", []), stored.get("defined", {}), new.get("defined", {})
-    for name in new["kernels"]:
-        before, after = (one.get(name, "the package's kernel") for one in (was, now))
-        if name in names and before != after:
-            changes.append(f"{name!r} is {before}, not {after}")
-    if changes:
-        raise ValueError(f"comes from other settings ({'; '.join(changes)})")
-    added = [name for name in new["kernels"] if name not in names]
-    return stored | {"kernels": names + added} | ({"defined": was | now} if now else {})
+    with plan.design.fresh() as design:
+        checksums = [sums(design, length) for length in lengths]
+        if not np.allclose(checksums[0], sums(design, lengths[0]), rtol=1e-7, atol=0):
+            raise ValueError(
+                "the design gives other data when it is drawn again with the same generator; take "
+                "all its random numbers from the rng that draw is given"
+            )
+    fields = {k: v for k, v in vars(given).items() if v is not None} if ours else {}
+    return {
+        "design": {k: np.asarray(v).tolist() for k, v in fields.items()},
+        "design_code": "" if ours else plan.design.fingerprint,
+        "checksums": checksums,
+    }

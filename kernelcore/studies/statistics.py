@@ -19,12 +19,12 @@ class Paired(NamedTuple):
     Fields
     ------
     median
-        The median fit of the first estimator minus that of the second.
+        The median of the first estimator minus that of the second.
     low, high
         The ends of the bootstrap confidence interval for that difference.
     wins
-        The fraction of the experiments in which the first has the higher fit. Fits within 0.01 of
-        each other count as half.
+        The fraction of the experiments in which the first has the higher value. Equal values, and
+        fits within 0.01 of each other, count as half.
     experiments
         The number of experiments that both have.
     """
@@ -49,16 +49,16 @@ def resampled(scores: Array, statistic: Callable[..., Any] = np.median) -> Array
     )
 
 
-def compare(first: Array, second: Array, level: float) -> Paired:
-    """Compare two lists of fits, entry by entry. A failed fit is minus infinity in them."""
+def compare(first: Array, second: Array, level: float, tie: float = 0.01) -> Paired:
+    """Compare two lists of scores, entry by entry. That of a failed fit is infinite."""
     tail = (1 - check.real("level", level, 0, 1)) / 2
     medians = resampled(first), resampled(second)
     if not np.isfinite(medians).all():
         raise ValueError(
-            "so many fits failed that a median is not defined; see the errors in results.failures"
+            "so many values are missing that a median is not defined; see results.failures"
         )
     low, high = np.quantile(medians[0] - medians[1], [tail, 1 - tail]).tolist()
-    ahead, behind = np.mean(first > second + 0.01), np.mean(second > first + 0.01)
+    ahead, behind = np.mean(first > second + tie), np.mean(second > first + tie)
     difference = float(np.median(first) - np.median(second))
     return Paired(difference, low, high, float(1 + ahead - behind) / 2, len(first))
 

@@ -1,76 +1,83 @@
-"""Writing the results file: tidy CSV under comment lines that say how it was made.
+"""Writing the results file, so that a kill leaves it readable.
 
-Rows are only ever added, a whole experiment at a time. A run that is killed leaves at worst an
-unfinished last line, which readers ignore and the next run overwrites. A file that another program
-has saved again is put back into this form before a run adds to it.
+New rows are appended, a whole experiment at a time, and readers ignore an unfinished last line.
+Any other change writes a new file, which takes the place of the old one in one step.
 """
 
 import os
+import shutil
+import tempfile
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from filelock import FileLock, Timeout
 
-from .condensed import is_condensed
-from .plan import merged
-from .table import COLUMNS, FORMAT, Contents, Row, as_text, comment, joined, read
+from .table import Row, Table, comment, key
+
+_PATIENCE = 20  # so that rewriting a large file takes at most a twentieth of a run
 
 
-class Writer:
-    """Appends to a results file that `opened` has locked and checked."""
+class Store:
+    """A table, and the file that is kept equal to it, if there is one."""
 
-    def __init__(self, path: Path, contents: Contents) -> None:
-        self.path, self.contents = path, contents
+    def __init__(self, table: Table, path: Path | None) -> None:
+        self.table, self.path = table, path
+        self.behind, self.due = True, 0.0
 
-    def append(self, rows: list[Row], made_in: dict[str, Any]) -> None:
-        """Add `rows`, after a note of their environment if it is new, and force them to disk."""
-        lines, theirs = [], [""] * (self.contents.width - len(COLUMNS))
-        if self.contents.environments[-1:] != [made_in]:
-            lines.append(comment("environment", made_in))
-            self.contents.environments.append(made_in)
-        lines += [
-            joined([*(_cell(name, row.get(name)) for name in COLUMNS), *theirs]) for row in rows
-        ]
-        with self.path.open("ab") as file:
-            file.write(_encoded(lines))
-            file.flush()
-            os.fsync(file.fileno())
+    def add(self, rows: list[Row], made_in: dict[str, Any]) -> None:
+        """Add `rows`, after a note of their environment if it is new."""
+        table = self.table
+        lines, columns = len(table.body), len(table.others)
+        self.behind |= any(key(row) in table.body for row in rows)
+        if table.environments[-1:] != [made_in]:
+            table.environments.append(made_in)
+            table.remark(comment("environment", made_in))
+        for row in rows:
+            table.put(row)
+        self.behind |= len(table.others) > columns
+        if self.path and not self.behind:
+            added = [*islice(reversed(table.body.values()), len(table.body) - lines)]
+            with self.path.open("ab") as file:
+                _write(file, table.lines(reversed(added)))
+        elif time.monotonic() >= self.due:
+            self.save()
+
+    def save(self) -> None:
+        """Bring the file up to date. It keeps its permissions."""
+        if not self.path or not self.behind:
+            return
+        started, path = time.monotonic(), self.path
+        path.open("ab").close()  # this creates a new file, and refuses a read-only one
+        handle, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+        try:
+            with open(handle, "wb") as file:
+                _write(file, chain(self.table.head(), self.table.lines(self.table.body.values())))
+            with suppress(OSError, AttributeError):  # not every user or system can do this
+                os.chown(draft, -1, path.stat().st_gid)
+            shutil.copymode(path, draft)
+            os.replace(draft, path)
+        finally:
+            Path(draft).unlink(missing_ok=True)
+        self.behind, self.due = False, started + _PATIENCE * (time.monotonic() - started)
 
 
-def _cell(name: str, value: Any) -> Any:
-    if isinstance(value, str):  # one line, and nothing that a reader would take for a comment
-        return as_text(" ".join(value.replace("#", " ").split()))
-    return f"{value:.4g}" if value is not None and name.endswith("seconds") else value
-
-
-def _encoded(lines: Iterable[str]) -> bytes:
-    return "".join(f"{line}\n" for line in lines).encode(errors="surrogateescape")
-
-
-def _replace(path: Path, lines: Iterable[str]) -> None:
-    """Give a file these lines in one step, so that a kill leaves the old file or the new."""
-    data = _encoded(lines)
-    if not path.exists() or path.read_bytes() != data:
-        draft = Path(f"{path}.new")
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+def _write(file: IO[bytes], lines: Iterable[str]) -> None:
+    file.writelines(f"{line}\n".encode(errors="surrogateescape") for line in lines)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 @contextmanager
-def opened(path: Path, settings: dict[str, Any]) -> Iterator[Writer]:
-    """Create a results file, or reopen one of the same study, for this process alone."""
-    path = path.resolve()  # so that a symbolic link shares the lock of its target
+def locked(path: Path) -> Iterator[None]:
+    """Keep other runs away from a results file, which need not exist yet."""
     if path.is_dir():
         raise ValueError(
             f"output must be a file, but {path} is a folder; add a name, such as results.csv"
         )
-    if path.exists() and is_condensed(path):
-        raise ValueError(f"{path} is a condensed file, which is read-only; choose another output")
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(f"{path}.lock")
     try:
@@ -79,23 +86,12 @@ def opened(path: Path, settings: dict[str, Any]) -> Iterator[Writer]:
         raise ValueError(
             f"another run is writing {path}; wait, or choose another output"
         ) from error
+    except (OSError, NotImplementedError) as error:
+        raise OSError(
+            f"{path} cannot be locked against other runs ({error}); choose an output in a "
+            "writable folder whose file system has locks, such as one on a local disk"
+        ) from error
     try:
-        if not path.exists() or path.stat().st_size == 0:
-            _replace(
-                path, [comment("format", FORMAT), comment("settings", settings), joined(COLUMNS)]
-            )
-        contents = read(path)
-        if not contents.settings:
-            raise ValueError(
-                f"{path} has lost its '# settings:' line, so its rows may be of another study; "
-                "restore the comment lines, or choose another output"
-            )
-        try:
-            both = comment("settings", merged(contents.settings, settings))
-        except ValueError as error:
-            raise ValueError(f"{path} {error}; choose another output") from error
-        old = comment("settings", contents.settings)
-        _replace(path, [both if line == old else line for line in contents.lines])
-        yield Writer(path, contents)
+        yield
     finally:
         lock.release()

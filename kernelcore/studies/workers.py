@@ -1,6 +1,9 @@
 """Running tasks on joblib's workers, so that a worker's death loses no finished work."""
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -8,23 +11,27 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from .snapshot import own_files
+
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 
 def in_order(
-    work: Callable[[_Task], _Result], tasks: Iterable[_Task], jobs: int
-) -> Iterator[_Result]:
+    work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int
+) -> Generator[_Result, None, None]:
     """Yield ``work(task)`` for each task, in order.
 
     If a task fails, the results of any later tasks that have finished come before its error.
     """
+    if not tasks:
+        return
     waiting: dict[int, _Result] = {}
     calls = (delayed(_numbered)(number, work, task) for number, task in enumerate(tasks))
     turn = 0
     try:
         with _reporting_lost_tasks():
-            parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+            parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, **_start())
             for number, result in parallel(calls):
                 waiting[number] = result
                 while turn in waiting:
@@ -39,6 +46,30 @@ def _numbered(number: int, work: Callable[[_Task], _Result], task: _Task) -> tup
     return number, work(task)
 
 
+def _start() -> dict[str, Any]:
+    """How joblib's own processes start, unless the caller has said.
+
+    joblib replaces its processes when these options change. They therefore include the time of the
+    user's last edit, for any module that a task imports by itself.
+    """
+    if "initializer" in getattr(get_active_backend()[0], "backend_kwargs", {}):
+        return {}
+    edited = [os.stat(file).st_mtime_ns for file in own_files().values() if os.path.exists(file)]
+    return {"initializer": _end_with, "initargs": (os.getpid(), max(edited, default=0))}
+
+
+def _end_with(parent: int, edited: int) -> None:
+    """End this worker when the process that started it has ended, which gives it another parent."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows the parent's number never changes
+        threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def _reporting_lost_tasks() -> Iterator[None]:
     """Make joblib raise the error of a task that Dask gives up because it kills its workers.
@@ -50,8 +81,7 @@ def _reporting_lost_tasks() -> Iterator[None]:
     if type(backend).__name__ != "DaskDistributedBackend":
         yield
         return
-    name = "submit" if hasattr(backend, "submit") else "apply_async"  # renamed in joblib 1.5
-    submit = getattr(backend, name)
+    submit = backend.submit
 
     def reporting(task: Any, callback: Callable[[Any], None]) -> Future[Any]:
         def report(future: Future[Any]) -> None:
@@ -62,8 +92,8 @@ def _reporting_lost_tasks() -> Iterator[None]:
         future.add_done_callback(report)
         return future
 
-    setattr(backend, name, reporting)
+    backend.submit = reporting
     try:
         yield
     finally:
-        setattr(backend, name, submit)
+        backend.submit = submit

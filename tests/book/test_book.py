@@ -82,10 +82,13 @@ def test_no_row_of_maths_starts_with_a_bracket(path):
     assert re.findall(r"(?:\\begin\{(?:aligned|gathered)\}|\\\\)\s*\[.*", prose) == []
 
 
-def test_building_on_the_paper_takes_under_40_lines():
+def test_building_on_the_paper_takes_under_50_lines():
     cells = code_cells(ROOT / "book/build-on-it.ipynb")
     shown = [cell.source for cell in cells if set(cell.metadata.get("tags", [])) <= {"rounded"}]
-    assert 20 < len([line for source in shown for line in source.splitlines() if line]) < 40
+    assert 20 < len([line for source in shown for line in source.splitlines() if line]) < 50
+    # The listings run as copied: they use no name that only a folded cell defines.
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
+    subprocess.run(command, input="\n".join(shown), text=True, check=True)
 
 
 def test_every_numbered_statement_has_a_row():

@@ -1,9 +1,7 @@
 """Studies of a user's kernels, estimators and designs."""
 
 import csv
-import shutil
 from contextlib import ExitStack
-from pathlib import Path
 
 import joblib
 import numpy as np
@@ -54,6 +52,57 @@ def test_an_estimator_may_return_a_result_of_fit():
     assert_allclose(results.values("nll", "fit"), results.values("nll", "TC"), atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::kernelcore.KernelcoreWarning")
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_a_result_is_scored_by_its_lags(delay):
+    def method(u, y, length):
+        return kc.fit(u, y, "TC", length, delay=delay, detrend=False)
+
+    metrics = {"third": lambda g, estimate: estimate.g[2], "std": lambda g, e: e.std[2]}
+    results = studies.run("smooth", kernels=[], estimators={"x": method}, metrics=metrics, **SMALL)
+    u, y, g = studies.SMOOTH.draw(studies.generator(0, 0), 12)
+    found, whole = method(u, y, 12), np.zeros(20)
+    whole[delay : delay + 12] = found.g
+    error = np.linalg.norm(whole - np.pad(g, (1, 7))) / np.linalg.norm(g - g.mean())
+    expected = [100 * (1 - error), whole[3], found.std[3 - delay]]
+    assert [results.rows[0][name] for name in ("fit", *metrics)] == pytest.approx(expected)
+
+
+def test_metrics_and_hyperparameters_have_columns_of_their_own():
+    wide = paper.Family(
+        "wide", lambda n, width: MINE.function(n, 1 - 1 / width), {"width": (2, 50)}
+    )
+    metrics = {
+        "mse": lambda g, estimate: np.mean((g - estimate.g) ** 2),
+        "covered": lambda g, estimate: np.mean(abs(g - estimate.g) <= 2 * estimate.std),
+    }
+    options = {"kernels": [wide, "OC"], "estimators": {"ridge": ridge}, "noise": "tuned"}
+    results = studies.run(studies.BANK["slow-noisy"], metrics=metrics, **options, **SMALL)
+    u, y, g = studies.BANK["slow-noisy"].draw(studies.generator(0, 1), 12)
+    found = paper.estimate(u, y, wide, 12)
+    expected = {
+        "mse": (np.sum((g[:12] - found.g) ** 2) + np.sum(g[12:] ** 2)) / 500,
+        "covered": np.sum(abs(g[:12] - found.g) <= 2 * found.std) / 500,
+        "width": found.hyperparameters["width"],
+    }
+    assert {name: results.values(name, "wide")[1] for name in expected} == pytest.approx(expected)
+    assert results.values("omega", "OC")[1] == pytest.approx(
+        paper.estimate(u, y, "OC", 12).kernel.omega
+    )
+    # A metric that does not apply to an estimator leaves its fit and its other metrics alone.
+    assert np.isfinite([results.values(name, "ridge") for name in ("fit", "mse")]).all()
+    assert [row["kernel"] for row in results.failures] == ["ridge"] * 3
+    assert "the metric 'covered' raised AttributeError" in str(results)
+
+
+def test_the_summary_names_a_bound_that_holds_the_tuning_back():
+    narrow = paper.Family("narrow", MINE.function, {"beta": (0.01, 0.1)})
+    summary = str(studies.run("smooth", kernels=[MINE, narrow, "GC"], experiments=3))
+    assert [line for line in summary.splitlines() if "bound" in line] == [
+        "narrow, length 50: beta is at a bound of its family in 3 of 3 fits"
+    ]
+
+
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_lambdas_and_local_classes_reach_other_processes(backend):
     class Local(OnePole):
@@ -98,11 +147,12 @@ def test_a_bad_estimator_spoils_only_its_own_rows(tmp_path, bad, message):
 
 
 @pytest.mark.parametrize("design", ["smooth", studies.Design(snr=5), OnePole()])
-def test_adding_to_a_file_computes_only_the_new_rows_on_the_same_data(tmp_path, design):
-    calls, options = [], {"output": tmp_path / "a.csv", **SMALL}
+def test_adding_to_a_file_computes_the_new_rows_and_one_stored_row(tmp_path, design):
+    calls, options = tmp_path / "calls", {"output": tmp_path / "a.csv", **SMALL}
 
     def counted(*data):
-        calls.append(data)
+        with calls.open("a") as file:
+            file.write(".")
         return ridge(*data)
 
     studies.run(design, kernels=["DI"], estimators={"first": counted}, **options)
@@ -110,43 +160,9 @@ def test_adding_to_a_file_computes_only_the_new_rows_on_the_same_data(tmp_path, 
     both = {"first": counted, "second": counted}
     studies.run(design, kernels=[MINE], estimators=both, **options)
     after = studies.load(tmp_path / "a.csv")
-    assert (len(calls), after.rows[:6]) == (6, before)
+    assert (len(calls.read_text()), after.rows[:6]) == (3 + 1 + 3, before)
     assert after.settings["kernels"] == after.names == ["DI", "first", "mine", "second"]
     assert after.values("fit", "first").tolist() == after.values("fit", "second").tolist()
-
-
-@pytest.mark.parametrize("release", ["format-1.csv", "begun-by-0.3.0.csv"])
-def test_a_study_begun_by_a_released_version_can_be_finished(tmp_path, release):
-    path = shutil.copy(Path(__file__).with_name(release), tmp_path)
-    before = studies.load(path)
-    options = {name: before.settings[name] for name in ("seed", "kernels", "lengths", "noise")}
-    count = 2 + max(row["experiment"] for row in before.rows)
-    studies.run(before.settings["study"], experiments=count, output=path, **options)
-    after = studies.load(path)
-    assert (after.settings, after.rows[: len(before.rows)]) == (before.settings, before.rows)
-    assert after.rows[-1]["experiment"] == count - 1
-    assert not after.failures
-
-
-@pytest.mark.parametrize(
-    ("first", "second", "message"),
-    [
-        ({"name": OnePole()}, {"name": OnePole(0.31)}, "design is"),
-        ({"name": studies.Design(snr=3)}, {"name": studies.Design(snr=4)}, "design is"),
-        ({"name": OnePole()}, {"name": studies.SLOW}, "design is"),
-        ({}, {"name": studies.Design(response_length=99)}, "design is"),
-        ({}, {"kernels": [paper.Family("mine", MINE.function, {"beta": (0.1, 0.9)})]}, "bounds"),
-        ({}, {"kernels": [], "estimators": {"mine": ridge}}, "not an estimator"),
-        ({"kernels": ["DI"]}, {"kernels": [], "estimators": {"DI": ridge}}, "the package's kernel"),
-    ],
-)
-def test_something_else_under_the_same_name_is_refused(tmp_path, first, second, message):
-    options = {"name": "smooth", "kernels": [MINE], "output": tmp_path / "a.csv", **SMALL}
-    studies.run(**options | first)
-    text = (tmp_path / "a.csv").read_text()
-    with pytest.raises(ValueError, match=message):
-        studies.run(**options | second)
-    assert (tmp_path / "a.csv").read_text() == text
 
 
 def test_the_papers_design_is_its_study():
@@ -208,6 +224,8 @@ UNSEEDED = np.random.default_rng(0)
         ({"kernels": []}, "at least one name"),
         ({"kernels": ["TC"], "estimators": {"TC": ridge}}, "no repeats"),
         ({"estimators": [ridge]}, "dict of functions"),
+        ({"metrics": [ridge]}, "dict of functions"),
+        ({"metrics": {"fit": ridge}}, "give the metric another name"),
         ({"estimators": {"a": 3}}, "dict of functions"),
         *(({"estimators": {name: ridge}}, "single spaces") for name in ("", "a#", "a\nb", " a", 3)),
     ],

@@ -129,3 +129,51 @@ def test_a_run_leaves_a_condensed_record_alone(tmp_path):
     with pytest.raises(ValueError, match="read-only"):
         studies.run("smooth", output=path)
     assert path.read_bytes() == CONDENSED.read_bytes()
+
+
+def test_the_summary_has_the_figures_of_the_table():
+    results = results_of(a=[70.0, 80, 90, None, None], b=[1.0, 2, 6])
+    assert [line.split()[2:7] for line in str(results).splitlines()[1:3]] == [
+        ["a", "5", "2", "70.0", "--"],
+        ["b", "3", "0", "2.0", "3.0"],
+    ]
+    assert r"a & 5 & 2 & $70.0$ & -- \\" in results.to_latex()
+
+
+def test_any_column_can_be_compared_drawn_and_tabulated():
+    results = results_of(a=[1.0] * 5, b=[1.0] * 5, c=[1.0] * 5)
+    for row in results.rows:
+        row["m_$"] = {"a": 1e-5, "b": 3e-5}.get(row["kernel"])
+    assert results.paired("a", "b", column="m_$") == pytest.approx((-2e-5, -2e-5, -2e-5, 0, 5))
+    table = results.to_latex(column="m_$", reference="b").splitlines()
+    assert r"Median m\_\$" in table[2]
+    assert table[4].startswith(
+        r"a & 5 & 0 & $1.00 \times 10^{-5}$ & $1.00 \times 10^{-5}$ & $-2.00 "
+    )
+    ax = results.boxplot(column="m_$", ax=Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert ([x.get_text() for x in ax.get_xticklabels()], ax.get_ylabel()) == (["a", "b"], "m_$")
+
+
+def test_a_failure_in_a_metric_needs_to_know_which_end_is_the_worst():
+    results = results_of(a=[None, *range(1, 41)], b=list(range(41)))
+    for row in results.rows:
+        row["m"] = row["fit"]
+    with pytest.raises(ValueError, match="worst='high'"):
+        results.paired("a", "b", column="m")
+    assert [results.paired("a", "b", column="m", worst=w).median for w in ("low", "high")] == [0, 1]
+    assert r"a & 41 & 1 & -- & -- \\" in results.to_latex(column="m")
+    assert r"a & 41 & 1 & $21.0$ & -- \\" in results.to_latex(column="m", worst="high")
+
+
+def test_the_timing_study_has_a_box_and_a_row_for_each_algorithm_and_length():
+    results = studies.load(RECORDS[0].with_name("timing.csv"))
+    where = {"kernel": "TC2", "length": 1000}
+    slow, fast = (results.values("seconds", algorithm=a, **where) for a in ("paper", "default"))
+    sides = {"algorithm": "paper"}, {"algorithm": "default"}
+    lead = results.paired(*sides, column="seconds", **where)
+    assert lead.median == np.median(slow) - np.median(fast)
+    assert len(results.boxplot(column="seconds", ax=Figure().subplots()).patches) == 18
+    lead = results.paired("TC2", "SS", column="seconds", algorithm="paper", length=1000)
+    row = rf"TC2, paper, T = 1000 & 50 & 0 & ${np.median(slow):#.3g}$ & ${slow.mean():#.3g}$"
+    assert f"{row} & ${lead.median:+#.3g}$" in results.to_latex(column="seconds", reference="SS")

@@ -1,11 +1,15 @@
 """A results file that another program has saved again."""
 
 import csv
+import errno
 import io
+import os
 import re
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -66,7 +70,7 @@ SAVED = {
     "spreadsheet": lambda text: spreadsheet(text).encode(),
     "all quoted": lambda text: spreadsheet(text, quoting=csv.QUOTE_ALL).rstrip().encode(),
     "semicolons": lambda text: spreadsheet(text, ";").encode(),
-    "tabs in UTF-16": lambda text: spreadsheet(text, "\t").encode("utf-16"),
+    "tabs": lambda text: spreadsheet(text, "\t").encode(),
     "sorted": lambda text: "\n".join(sorted(text.splitlines(), reverse=True)).encode(),
 }
 
@@ -75,10 +79,17 @@ def contents(results):
     return results.settings, results.environments, sorted(results.rows, key=str)
 
 
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("format-2.csv")], ids=["1", "2"])
 @pytest.mark.parametrize("how", SAVED)
-def test_it_loads_whole(tmp_path, how):
-    (tmp_path / "a.csv").write_bytes(SAVED[how](SAMPLE.read_text()))
-    assert contents(studies.load(tmp_path / "a.csv")) == contents(studies.load(SAMPLE))
+def test_it_loads_whole(tmp_path, how, sample):
+    (tmp_path / "a.csv").write_bytes(SAVED[how](sample.read_text()))
+    assert contents(studies.load(tmp_path / "a.csv")) == contents(studies.load(sample))
+
+
+def test_another_encoding_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text(SAMPLE.read_text(), encoding="utf-16")
+    with pytest.raises(ValueError, match=r"UTF-16.*CSV UTF-8"):
+        studies.load(tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize("last", range(16))
@@ -116,7 +127,7 @@ def test_a_torn_line_is_never_a_result(tmp_path, failed):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda text: spreadsheet(text + "1,1000,paper,TC2,ok,95.4"), "no setup_seconds"),
+        (lambda text: spreadsheet(text + "1,1000,paper,TC2,ok,95.4"), "no seconds"),
         (lambda text: text.replace("fit,nll", "fit,fit"), r"exactly one each of \['fit', 'nll'"),
         (lambda text: text.replace("0,200,paper,GC", "0,1.000,paper,GC"), "line 6 .*its length"),
         (lambda text: text.replace("0.0746,\n", '0.0746,,"see\n', 1), "line 5 .* is damaged"),
@@ -134,8 +145,8 @@ def test_what_cannot_be_read_is_refused_with_the_cause(tmp_path, spoil, message)
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_resuming_keeps_what_the_user_added(tmp_path, place, encoding):
     path, options = tmp_path / "a.csv", {"kernels": ["DI"], "output": tmp_path / "a.csv"}
-    notes = ['#1, "café"', "two\nlines"]
-    before = studies.run("smooth", experiments=2, **options)
+    notes = ['#1, "café"', "two\nlines", "007"]
+    before = studies.run("smooth", experiments=3, **options)
 
     def annotated(frame):
         frame.insert(place, "Notes", notes)
@@ -143,15 +154,15 @@ def test_resuming_keeps_what_the_user_added(tmp_path, place, encoding):
 
     text = through_pandas(path.read_text(), annotated, index=False)
     path.write_bytes(f"My runs\n{text}# ask again".encode(encoding))
-    for count in 3, 4:
+    for count in 4, 5:
         after = studies.run("smooth", experiments=count, **options)
         assert studies.load(path).values("fit", "DI").tolist() == after.values("fit", "DI").tolist()
-    assert after.values("fit", "DI")[:2].tolist() == before.values("fit", "DI").tolist()
+    assert after.values("fit", "DI")[:3].tolist() == before.values("fit", "DI").tolist()
     kept = path.read_bytes().decode(encoding)
     assert kept.startswith("My runs\n")
     assert "\n# ask again\n" in kept
-    rows = [row for row in csv.reader(io.StringIO(kept)) if len(row) == 17 and "#" not in row[0]]
-    assert [row[-1] for row in rows] == ["Notes", *notes, "", ""]
+    rows = [row for row in csv.reader(io.StringIO(kept)) if len(row) == 18 and "#" not in row[0]]
+    assert [row[rows[0].index("Notes")] for row in rows] == ["Notes", *notes, "", ""]
 
 
 @pytest.mark.parametrize("how", ["pandas", "reversed", "moved in a sheet", "semicolons"])
@@ -172,3 +183,45 @@ def test_rows_without_their_comments_load_but_do_not_resume(tmp_path):
     with pytest.raises(ValueError, match="lost its '# settings:' line"):
         studies.run("timing", output=path)
     assert path.read_text() == text
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it uses POSIX permissions")
+def test_rewriting_keeps_the_mode_and_the_neighbours(tmp_path):
+    path = tmp_path / "a.csv"
+    studies.run("smooth", kernels=["DI"], experiments=1, output=path)
+    (tmp_path / "a.csv.new").write_text("the user's own")
+    assert path.stat().st_mode == (tmp_path / "a.csv.new").stat().st_mode
+    path.chmod(0o600)
+    studies.run("smooth", kernels=["TC", "OC"], experiments=1, output=path)
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert (tmp_path / "a.csv.new").read_text() == "the user's own"
+    assert {one.name for one in tmp_path.iterdir()} <= {"a.csv", "a.csv.lock", "a.csv.new"}
+
+
+def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    with pytest.raises(OSError, match=r"cannot be locked.*local disk"):
+        studies.run("smooth", output=tmp_path / "a.csv")
+
+
+def test_load_reads_whatever_run_writes(tmp_path):
+    def odd(u, y, length):
+        values = {"scale": 1, "a b#,": np.float32(2), "Fit": np.nan, "=x": 3, "mse": 4, "kind": "a"}
+        return SimpleNamespace(g=y[:length], evaluations=2.5, nll=np.inf, hyperparameters=values)
+
+    def wordy(u, y, length):
+        raise ValueError('"#\n,\0\ud800' * 40_000)
+
+    estimators = {"x,experiment,kernel": odd, 'a,"': wordy, "nan": odd, "x;experiment;kernel": odd}
+    options = {"kernels": [], "estimators": estimators, "output": tmp_path / "a.csv"}
+    for count in (1, 2):
+        ran = studies.run(
+            "smooth", metrics={"mse": lambda g, e: True}, experiments=count, **options
+        )
+        loaded = studies.load(tmp_path / "a.csv")
+        assert sorted(map(repr, loaded.rows)) == sorted(map(repr, ran.rows))
+    columns = ["evaluations", "kernel_scale", "a_b_,", "=x", "kernel_mse", "mse"]
+    assert [loaded.values(column, "nan")[0] for column in columns] == [2.5, 1, 2, 3, 4, 1]

@@ -104,7 +104,7 @@ def test_a_stopped_run_resumes(tmp_path, stop, status):
     ("spoil", "message"),
     [
         (lambda text: text.replace('"seed": 0', '"seed": 7'), "seed is 7, not 0"),
-        (lambda text: text.replace("# format: 1", "# format: 2"), "upgrade kernelcore"),
+        (lambda text: text.replace("# format: 2", "# format: 3"), "upgrade kernelcore"),
         (lambda text: "my,own\n1,2", "not a kernelcore results file"),
         (lambda text: text + "1,2\n", "line 13 .* is damaged"),
         (lambda text: text + text.splitlines(True)[-1], "repeats an earlier row"),
@@ -124,7 +124,7 @@ def test_two_runs_cannot_share_a_file_by_any_symbolic_link(tmp_path, second):
     (tmp_path / "latest.csv").symlink_to("a.csv")
     (tmp_path / "folder").symlink_to(".")
     with (
-        store.opened(tmp_path / "a.csv", studies.run("smooth", **SMALL).settings),
+        store.locked(tmp_path / "a.csv"),
         pytest.raises(ValueError, match="another run"),
     ):
         studies.run("smooth", output=tmp_path / second, **SMALL)
@@ -170,6 +170,15 @@ def test_format_1_still_opens():
     assert (results.settings["study"], results.environments[0]["kernelcore"]) == ("timing", "0.1.0")
     assert len(results.rows) == 6
     assert results.values("fit", "TC2", algorithm="paper") == [95.47263075750237]
+
+
+def test_format_2_opens():
+    results = studies.load(Path(__file__).with_name("format-2.csv"))
+    assert (results.names, list(results.settings["metrics"])) == (["OC", "mine", "LS"], ["mse"])
+    table = pd.read_csv(Path(__file__).with_name("format-2.csv"), comment="#")
+    for column, name in [("mse", "LS"), ("rate", "mine"), ("omega", "OC")]:
+        assert_allclose(results.values(column, name), table[table.kernel == name][column].dropna())
+    assert [row["at_bound"] for row in results.rows if row["kernel"] == "mine"] == ["rate"] * 2
 
 
 def test_bootstrap_interval_is_close_to_the_normal_one():

@@ -1,12 +1,15 @@
 """A task that kills its worker ends the study with an error, and the finished rows are kept."""
 
 import os
+import subprocess
+import sys
 import time
 from contextlib import ExitStack
 
 import dask
 import joblib
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, KilledWorker
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -55,3 +58,21 @@ def test_a_task_that_kills_its_worker(tmp_path, backend, error):
     assert 0 not in kept
     resumed = studies.run("smooth", estimators={"mine": lambda u, y, n: np.ones(n)}, **options)
     assert len(studies.load(output).rows) == len(resumed.rows) == 8
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a process does not notice there that its parent ends")
+def test_workers_end_with_a_killed_run(tmp_path):
+    path, command = (
+        tmp_path / "a.csv",
+        ["study", "smooth", "-q", "-j", "2", "-n", "100000", "--kernels", "DI", "-o"],
+    )
+    with subprocess.Popen([sys.executable, "-m", "kernelcore", *command, path]) as run:
+        while run.poll() is None and not (path.exists() and path.stat().st_size > 2000):
+            time.sleep(0.1)
+        children = psutil.Process(run.pid).children()
+        run.kill()
+    _, alive = psutil.wait_procs(children, timeout=0)
+    for _ in range(300):  # they would otherwise wait for five minutes
+        alive = [one for one in alive if one.is_running() and one.status() != "zombie"]
+        time.sleep(0.1 * bool(alive))
+    assert (len(children) >= 2, alive) == (True, [])
