@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+from .. import checks as check
 from .table import COLUMNS, FIRST, FORMAT, KEY, LAST, Cells, Table, comment, joined, key, value
 
 _NOTE = re.compile(r"# (format|settings|environment|replaced): (.*)")
@@ -87,7 +88,11 @@ def _add(
         if not line.endswith(("\n", "\r")) and len(given) < len(columns):
             raise ValueError("it is unfinished")
         _add_row(table, cells, decimal_comma=delimiter != ",")
-    elif words and not words.lower().startswith("sep=") and cells.get("fit") != columns["fit"]:
+    elif (
+        words
+        and not words.lower().startswith("sep=")
+        and columns["fit"] not in map(str.strip, given)
+    ):
         if not above and not words.startswith("#"):
             raise ValueError("it is neither a row nor a comment")
         text = line.rstrip() if delimiter == "," and line[0] == "#" else joined(given)
@@ -124,8 +129,10 @@ def _add_row(table: Table, cells: Cells, *, decimal_comma: bool) -> None:
     outcome = ["error"] if row["status"] == "failed" else ["fit", "seconds"]
     if missing := [name for name in [*KEY, "status", *outcome] if row[name] is None]:
         raise ValueError(f"it has no {missing[0]}")
+    check.choice("its status", row["status"], ["ok", "not converged", "failed"])
+    check.choice("its algorithm", row["algorithm"], ["default", "paper"])
     if not row["kernel"].isprintable():
-        raise ValueError("its kernel's name is not in the encoding UTF-8")
+        raise ValueError(f"the name {row['kernel']!a} is not printable, or was not saved as UTF-8")
     if key(row) in table.body:
         raise ValueError("it repeats an earlier row")
     table.body[key(row)] = cells
