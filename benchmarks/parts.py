@@ -31,6 +31,7 @@ TIMED = {
     "many": overheads.records_and_inputs,
     "oscillating-time": oscillating.time_against_gc,
     "stable-spline": stable_spline.two_forms,
+    "spline-like": stable_spline.against_dc2,
     "long-coloured": overheads.long_and_coloured,
     "gaps-time": gaps.time_against_complete,
     "study-speed": study_speed.against_the_release,

@@ -1,14 +1,16 @@
-"""The two ways in which the paper evaluates the likelihood for SS."""
+"""The two ways in which the paper evaluates the likelihood for SS, and DC2 in its place."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import kernelcore as kc
 from kernelcore.checks import Array
+from kernelcore.kernels.families import DECAY_RANGE, BuiltIn
 from kernelcore.kernels.shaping import flush
 from kernelcore.paper.qr import Reduced, two_triangles
 from kernelcore.studies import TIMING, generator
@@ -48,3 +50,20 @@ def two_forms() -> Iterator[Row]:
                     )
                     np.testing.assert_allclose(misfit, found.solution.misfit, rtol=1e-8)
                 yield row
+
+
+def _spline_like(decay: float) -> kc.DC:
+    return kc.DC(alpha=expit(decay) ** (-1 / 3), beta=expit(decay), order=2)
+
+
+def against_dc2() -> Iterator[Row]:
+    """The paper's algorithms on its timing study, with the DC2 kernel that has the poles of SS."""
+    kernels = {"TC2": "TC2", "SS": "SS", "DC2s": BuiltIn("DC2s", _spline_like, decay=DECAY_RANGE)}
+    for experiment in range(25):
+        u, y, g = TIMING.draw(generator(SEED, experiment), 1000)
+        with threadpool_limits(1):
+            search, setup = timed(partial(LocalSearch, u, y, len(g)))
+            for name, kernel in kernels.items():
+                found, seconds = timed(partial(search.tune, kernel))
+                row: Row = {"experiment": experiment, "length": len(g), "kernel": name}
+                yield row | {"seconds": setup + seconds, "fit": kc.fit_percent(g, found.g)}

@@ -28,7 +28,10 @@ from kernelcore import studies
 from kernelcore.studies.environment import source_hash
 
 ROOT = Path(__file__).resolve().parents[1]
-QUICK, FULL = ["monte-carlo", "narrow-band"], ["random-systems", "oscillating"]
+QUICK, FULL = (
+    ["monte-carlo", "narrow-band"],
+    ["random-systems", "oscillating", "spline-like", "which-order"],
+)
 CHAPTERS = ledger.BOOK
 SEED_LINE = re.compile(r"^seed = 0$", re.MULTILINE)
 _AGREE = {claims.REPRODUCED, claims.IF_OURS[claims.REPRODUCED]}
@@ -37,10 +40,8 @@ _DISAGREE = {claims.CONTRADICTED, claims.IF_OURS[claims.CONTRADICTED]}
 
 def work_folder(parent: Path) -> Path:
     """A folder for unfinished studies. Its name changes with the code, so no other code resumes."""
-    files = [Path(module.__file__).read_bytes() for module in (records, records.bank)]
-    return (
-        parent / f"work-{hashlib.sha256(source_hash().encode() + b''.join(files)).hexdigest()[:8]}"
-    )
+    listed = Path(records.__file__).read_bytes()
+    return parent / f"work-{hashlib.sha256(source_hash().encode() + listed).hexdigest()[:8]}"
 
 
 def make_records(names: Iterable[str], root: int, work: Path, folder: Path) -> None:
@@ -135,7 +136,8 @@ def main(arguments: list[str] | None = None) -> int:
             make_records(names, given.seed, work, folder)
             if given.timing:
                 make_timing(given.seed, work, folder)
-                store.record("stable-spline", folder / "benchmark.json")
+                for part in ("stable-spline", "spline-like"):
+                    store.record(part, folder / "benchmark.json")
         run = partial(run_chapter, tags=tags, seed=seeds[0], folder=folder)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             for name, verdicts in zip(chapters, pool.map(run, chapters), strict=True):

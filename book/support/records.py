@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +15,21 @@ import numpy as np
 import pandas as pd
 
 import kernelcore as kc
-from kernelcore import studies
+from kernelcore import paper, studies
 from kernelcore.paper.estimator import reduce
 from kernelcore.studies import condensed
 from kernelcore.studies.environment import environment
 from kernelcore.studies.experiment import residual_variance
 from kernelcore.studies.timing import LocalSearch
 
-from . import bank
+from . import bank, variants
 
 STUDIES = ("smooth", "oscillating", "narrow-band")
 PLACE = ["seed", "experiment", "length"]
 SUBSETS = 5  # each record has this many independent subsets, from consecutive seeds
-# The experiments of each seed that are recomputed, which makes 200 in all. To move a median by a
-# few tenths of a point, a change must shift every fit, or alter at least one fit in forty. The
-# first always shows in the sample, and the second in 96% of samples.
+# The experiments of each seed that are recomputed, which makes up to 200 in all. To move a median
+# by a few tenths of a point, a change must shift every fit, or alter at least one fit in forty. The
+# first always shows in the sample, and the second in 96% of samples of 200.
 SAMPLE = 40
 # How far above a minimum of the negative log marginal likelihood each search may stop.
 _ACCURACY = {"multistart": 1e-4, "local": 1e-2, "fit": 1e-2}
@@ -40,10 +41,18 @@ class Record:
 
     study: Any
     experiments: int
-    kernels: Sequence[str] = ()
+    kernels: Sequence[str | paper.Family] = ()
     estimators: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     search: str = "multistart"
+    choose: bool = False
+    """Whether to add the column "chosen", for the kernel with the highest marginal likelihood."""
+
+    @property
+    def names(self) -> list[str]:
+        """Its columns of fits."""
+        kernels = [getattr(kernel, "name", kernel) for kernel in self.kernels]
+        return [*kernels, *self.estimators, *["chosen"] * self.choose]
 
 
 def papers(study: str) -> list[str]:
@@ -67,13 +76,19 @@ def _of_study(study: str) -> dict[str, Record]:
     more = ["DC", "HF", "HF2", "HC2"] if oscillating else ["DC"]
     local = ["DI", "TC", "TC2", "GC", "TC6"] if study == "narrow-band" else kernels
     searches = {kernel: partial(by_local_search, kernel) for kernel in local}
-    return {
+    printed = 100 if study == "narrow-band" else 200
+    wide = {} if oscillating else {f"{study}-wide": Record(study, 40, [variants.BEYOND_ONE])}
+    return wide | {
         study: Record(study, 600, kernels),
         f"{study}-more": Record(study, 200, more),
-        f"{study}-printed": Record(study, 200, [*kernels, "DC"], options={"reading": "printed"}),
+        f"{study}-printed": Record(
+            study, printed, [*kernels, "DC"], options={"reading": "printed"}
+        ),
         f"{study}-tuned": Record(study, 20, kernels, options={"noise": "tuned"}),
         f"{study}-local": Record(study, 120 if oscillating else 20, [], searches, search="local"),
         f"{study}-oc": Record(study, 100 if oscillating else 20, ["OC"]),
+        f"{study}-spline": Record(study, 100, [variants.SPLINE_LIKE]),
+        f"{study}-plane": Record(study, 20, [variants.PLANE]),
     }
 
 
@@ -81,6 +96,14 @@ MONTE_CARLO = {name: one for study in STUDIES for name, one in _of_study(study).
     f"bank-{group}": Record(design, 100, bank.KERNELS, bank.ESTIMATORS, {"lengths": [bank.LENGTH]})
     for group, design in studies.BANK.items()
 }
+MONTE_CARLO |= {
+    f"oscillating-{name}": Record(design, 100, papers("oscillating"))
+    for name, design in variants.ROLL_OFFS.items()
+}
+for band, snr in product(variants.BANDS, variants.SNRS):
+    _design = studies.Design(band=band, snr=snr)
+    _count = 200 if _design == studies.NARROW_BAND else 30
+    MONTE_CARLO[f"orders-{band}-{snr}"] = Record(_design, _count, variants.ORDERS, choose=True)
 _TIMED = studies.STUDIES["timing"]
 RECORDS = MONTE_CARLO | {
     "timing": Record(
@@ -106,8 +129,11 @@ def compute(record: Record, seed: int, **options: Any) -> pd.DataFrame:
     )
     if failed := [row for row in results.rows if row["fit"] is None]:
         raise RuntimeError(f"{len(failed)} fits failed, and the first is {failed[0]}")
-    columns = [*PLACE, *results.names, *["gamma"] * ("GC" in results.names)]
-    return table(results.rows, seed)[columns]
+    fits = table(results.rows, seed)
+    if record.choose:
+        nll = np.array([results.values("nll", name) for name in results.names])
+        fits["chosen"] = np.choose(nll.argmin(axis=0), fits[results.names].to_numpy().T)
+    return fits[[*PLACE, *record.names, *["gamma"] * ("GC" in results.names)]]
 
 
 def table(rows: list[dict], seed: int) -> pd.DataFrame:
@@ -136,10 +162,7 @@ def write(name: str, tables: Sequence[pd.DataFrame], folder: Path) -> None:
 def disagreements(name: str, stored: pd.DataFrame, sample: int = SAMPLE) -> list[str]:
     """Recompute the first `sample` experiments of each seed, and say what disagrees."""
     record = RECORDS[name]
-    names, sizes = (
-        [*record.kernels, *record.estimators],
-        stored.groupby("seed").experiment.nunique(),
-    )
+    names, sizes = record.names, stored.groupby("seed").experiment.nunique()
     if set(names) - set(stored) or list(sizes) != [record.experiments] * SUBSETS:
         return [f"{name} should hold {SUBSETS} x {record.experiments} experiments with {names}"]
     count = min(sample, record.experiments)

@@ -133,7 +133,7 @@ class _RealPoles(PoleKernel):
         order = self._shape[0]
         poles = tuple(pole * math.sqrt(self.beta) for pole in self.poles)
         # kappa from the rounded poles, so that the variance stays right as they near one.
-        near, last = abs(poles[0]), abs(poles[-1])
+        near, last = poles[0], poles[-1]
         gain = (1 - last) * (1 + last)
         if order > 1:
             gain *= (1 - near * last) * ((1 - near) * (1 + near)) ** (2 * order - 3)
@@ -211,7 +211,7 @@ class _Correlated(_RealPoles):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.order > 1:
+        if self.order > 2:
             alpha = check.real("alpha", self.alpha, 0, 1, closed=True)
         else:
             alpha = check.real("alpha", self.alpha, -np.inf, np.inf)
@@ -232,12 +232,13 @@ class _Correlated(_RealPoles):
 class DC(_Correlated):
     """The diagonal-correlated kernel: one pole at `alpha` and ``order - 1`` at one.
 
-    Order one is ``alpha^|t - s| beta^max(t, s)``, for ``0 < beta < 1`` and
-    ``|alpha| < beta**-0.5``. Orders 2 to 10 take ``0 <= alpha <= 1`` and run from `TC` of the order
-    below to `TC` of the same order. With ``m = |t - s|``, order two (DC2) is
-    ``beta^max(t, s) * (1 - (1 - beta) alpha^(m + 1) - alpha^2 beta) / (1 - alpha)``. That quotient
-    cancels near ``alpha = 1``, so it is computed with the division carried out. The paper has no
-    closed form for higher orders, whose entries are computed from the shaping filter.
+    As `alpha` runs from 0 to 1, it runs from `TC` of the order below to `TC` of the same order.
+    Orders 3 to 10 take only that range, and the first two take any ``|alpha| < beta**-0.5``, where
+    ``0 < beta < 1``. With ``m = |t - s|``, order one is ``alpha^m beta^max(t, s)``, and order two
+    (DC2) is ``beta^max(t, s) * (1 - (1 - beta) alpha^(m + 1) - alpha^2 beta) / (1 - alpha)``. That
+    quotient cancels near ``alpha = 1``, so it is computed with the division carried out. At
+    ``alpha = beta**(-1/3)``, DC2 is almost a multiple of `SS`. Outside the paper's range, and at
+    higher orders, the entries are computed from the shaping filter.
     """
 
     def _entries(self, t: Lags, s: Lags) -> Array:
@@ -245,7 +246,7 @@ class DC(_Correlated):
         if self.order == 1:
             # This is alpha^m beta^max(t, s), regrouped so that alpha > 1 cannot overflow.
             return (alpha * beta) ** m * beta ** np.minimum(t, s)
-        if self.order == 2:
+        if self.order == 2 and 0 <= alpha <= 1:
             # The numerator is (1 - beta) (1 - alpha^(m + 1)) + beta (1 - alpha^2), and each of its
             # terms divided by 1 - alpha is a finite geometric sum of positive numbers.
             series: Array = np.cumsum(alpha ** np.arange(len(t)))[m]  # 1 + alpha + ... + alpha^m

@@ -75,7 +75,7 @@ class LocalSearch:
         nll = self.data.nll(solution.misfit, solution.logdet, self.noise_var)
         return Evaluation(float(nll), kernel, solution)
 
-    def tune(self, name: str) -> Tuned:
+    def tune(self, name: str | BuiltIn) -> Tuned:
         """Run L-BFGS-B with forward differences, from a prior whose trace is the noise variance."""
         parts = families(name, band=lambda: (0.0, math.pi))
         family, last = parts[0], parts[-1]

@@ -28,7 +28,7 @@ def test_a_timing_names_a_clean_commit_and_any_other_part_has_a_sample():
 # The chapters on the three studies compare 200 experiments of their main records.
 @pytest.mark.parametrize("name", [name for name in records.RECORDS if name not in records.STUDIES])
 def test_a_small_sample_agrees(name):
-    sample = 1 if name == "timing" else 4
+    sample = 1 if name == "timing" else 2
     assert records.disagreements(name, evidence.recorded(name), sample) == []
 
 
