@@ -24,6 +24,10 @@ parts:
       - file: book/monte-carlo
       - file: book/narrow-band
       - file: book/timing
+  - caption: What the paper leaves open
+    chapters:
+      - file: book/spline-like
+      - file: book/which-order
   - caption: Your own studies
     chapters:
       - file: book/build-on-it

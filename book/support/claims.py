@@ -20,7 +20,7 @@ from .typeset import markdown_table
 RECOMPUTED = "BOOK_RESULTS"
 """An environment variable. It names a folder of recomputed results, to be judged instead."""
 OURS = "Ours"
-CORRECTED, FAILS = "holds with a correction", "does not hold"
+NARROW, CORRECTED, FAILS = "holds in a narrow sense", "holds with a correction", "does not hold"
 REPRODUCED, TIE = "reproduced", "a tie"
 UNDECIDED, CONTRADICTED = "too little data to tell", "contradicted"
 # Our own hypotheses get different words, so that a failure is not mistaken for one of the paper.
@@ -32,6 +32,7 @@ _TONES = {
     "holds": "tip",
     REPRODUCED: "tip",
     "supported": "tip",
+    NARROW: "attention",
     CORRECTED: "attention",
     FAILS: "error",
     CONTRADICTED: "error",
@@ -76,6 +77,8 @@ def verdict(
     corrected: object = None,
     instead: object = None,
     correction: str = "",
+    narrow: str = "",
+    note: str = "",
 ) -> None:
     """Run `check` on the statement `stated`, and record the verdict.
 
@@ -83,21 +86,22 @@ def verdict(
     words on each control to a wrong statement, which `check` must reject. If the claim fails as
     stated, `check` must accept `corrected`, a small repair, or else `instead`, a statement that
     replaces it; `correction` puts either into words. The verdict then links to the label
-    ``erratum-<key>``, which the errata page must define.
+    ``erratum-<key>``, which the errata page must define. If the check covers only a favourable
+    reading of the claim, `narrow` says what that leaves out. A `note` follows a claim that holds.
     """
     _require_rejection(key, wrong, lambda statement: not _truth(check(statement)))
     repair = corrected if instead is None else instead
     if _truth(check(stated)):
         if correction or repair is not None:
             raise AssertionError(f"{key}: the claim holds as printed, yet a correction is given")
-        outcome = "holds"
+        outcome = NARROW if narrow else "holds"
     elif repair is None or not correction:
         raise AssertionError(f"{key}: the check failed")
     elif not _truth(check(repair)):
         raise AssertionError(f"{key}: the corrected claim fails too")
     else:
         outcome = CORRECTED if instead is None else FAILS
-    _record(key, source, claim, outcome, evidence, scope, correction, wrong)
+    _record(key, source, claim, outcome, evidence, scope, correction or narrow or note, wrong)
 
 
 def finding(
@@ -123,8 +127,9 @@ def finding(
     are independent subsets of the experiments, and the row says whether each gives the same
     verdict. `readings` are the samples under every interpretation of the paper and every summary
     statistic, and a note says if any gives another verdict. `parts_are` and `readings_are` name
-    the two in those sentences, and `caveat` is added to the note. `alternatives` are samples by
-    name, whose verdicts the ledger reports. Every statement in `wrong` must be contradicted.
+    the two in those sentences. A `caveat` says where else the claim could not be decided.
+    `alternatives` are samples by name, whose verdicts the ledger reports. Every statement in
+    `wrong` must be contradicted.
     """
     # The controls test the check on the book's data. On other data a control may even be true.
     if RECOMPUTED not in os.environ:
@@ -149,7 +154,8 @@ def finding(
             f"The verdict changes to {_tally(changed)}."
         )
     named = {name: judged(sample) for name, sample in (alternatives or {}).items()}
-    details = {"changes": sorted(set(changed)), "alternatives": named}
+    changes = {*changed, *named.values(), *[UNDECIDED] * bool(caveat)} - {outcome}
+    details = {"changes": sorted(changes), "alternatives": named}
     note = f"{note} {caveat}".strip()
     _record(key, source, claim, outcome, Evidence.STATISTICAL, scope, note, wrong, **details)
 

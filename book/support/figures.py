@@ -31,6 +31,7 @@ _COLOURS = {
     "DC+": "#e69f00",
     "TC": "#56b4e9",
     "DC2": "#d55e00",
+    "DC2s": "#d55e00",
     "TC2": "#0072b2",
     "SS": "#cc79a7",
     "GC": "#009e73",
@@ -132,6 +133,54 @@ def transition(order: int) -> Figure:
         ax.plot(np.arange(1, 51), draw, color=shade, label=rf"$\alpha = {alpha:.1f}$")
     ax.set(xlabel="lag $t$", ylabel="$g_t$")
     ax.legend(ncols=2)
+    return figure
+
+
+def kernel_map(beta: float) -> Figure:
+    """The kernels up to order two, placed by the sum and the product of their poles."""
+    figure, ax = plt.subplots(figsize=(7, 4.6))
+    reach = beta**-0.5
+
+    def place(kernel: kc.Kernel) -> np.ndarray:
+        poles = (1, 1 / kernel.gamma) if isinstance(kernel, kc.SS) else (*kernel.poles, 0)[:2]
+        return np.real([sum(poles), np.prod(poles)])
+
+    def line(kind: Any, order: int, ends: tuple[float, float], name: str, **look: Any) -> None:
+        places = [place(kind(alpha=alpha, beta=beta, order=order)) for alpha in ends]
+        ax.plot(*np.transpose(places), color=colour(name), **look)
+
+    def label(text: str, where: Any, offset: tuple[float, float], name: str = "") -> None:
+        look = {"ha": "center", "va": "center", "color": colour(name) if name else "black"}
+        ax.annotate(text, where, offset, textcoords="offset points", **look)
+
+    corners = [-2 * reach, 2 * reach, 0], [reach**2, reach**2, -(reach**2)]
+    ax.fill(*corners, facecolor="none", edgecolor=colour("LS"))
+    sums = np.linspace(-2 * reach, 2 * reach)
+    ax.fill_between(sums, sums**2 / 4, reach**2, color=colour("OC"), alpha=0.12, linewidth=0)
+    path = [place(kc.GC(gamma=gamma, beta=beta)) for gamma in (0, 1, 2)]
+    ax.plot(*np.transpose(path), color=colour("GC"), linewidth=9, alpha=0.45)
+    whole = (-0.999 * reach, 0.999 * reach)
+    line(kc.DC, 1, whole, "DC")
+    for kind, name in [(kc.DC, "DC2"), (kc.HC, "HC2")]:
+        line(kind, 2, whole, name, linestyle="--", linewidth=1)
+        line(kind, 2, (0, 1), name)
+    for kernel, offset in [
+        (kc.DI(beta=beta), (0, -14)),
+        (kc.TC(beta=beta), (6, -14)),
+        (kc.HF(beta=beta), (-6, -14)),
+        (kc.TC(beta=beta, order=2), (-24, 6)),
+        (kc.HF(beta=beta, order=2), (24, 6)),
+        (kc.SS(gamma=beta ** (1 / 3)), (-18, 8)),
+    ]:
+        ax.plot(*place(kernel), "o", color=colour(kernel.name), markeredgecolor="black")
+        label(kernel.name, place(kernel), offset)
+    label("OC", (0, 0.6 * reach**2), (0, 0), "OC")
+    label("GC", (0.55, 0), (0, 14), "GC")
+    label("DC", (-0.5, 0), (0, -10), "DC")
+    label("DC2", (1.5, 0.5), (-26, 6), "DC2")
+    label("HC2", (-1.5, 0.5), (22, 6), "HC2")
+    ax.set(xlabel="sum of the poles, $p_1 + p_2$", ylabel="product of the poles, $p_1 p_2$")
+    ax.grid(False)
     return figure
 
 

@@ -12,6 +12,7 @@ from .claims import (
     CONTRADICTED,
     CORRECTED,
     FAILS,
+    NARROW,
     OURS,
     REPRODUCED,
     TIE,
@@ -89,13 +90,15 @@ def headlines() -> tuple[str, str, str]:
     corrected = theory[CORRECTED]
     valid = theory["holds"] + corrected
     failing = [row["source"] for row in group("text") if row["verdict"] == FAILS]
+    narrow = sorted({row["source"] for row in group("text") if row["verdict"] == NARROW})
     how_many = f"All {valid}" if valid == theory.total() else f"{valid} of {theory.total()}"
     printed, with_dc = ([one for _, one in under(name)] for name in ("printed", "printed, DC"))
     changes = [row["changes"] for row in studies if row["changes"]]
     return (
         f"{how_many} theorems, propositions, lemmas and corollaries of the paper hold, {corrected} "
         "of them after a misprinted exponent is corrected."
-        + "".join(f" {one} does not hold, but no other result depends on it." for one in failing),
+        + "".join(f" {one} does not hold." for one in failing)
+        + f" Statements in {listed(narrow)} hold only in a narrow sense.",
         f"Of the {len(studies)} claims that the paper draws from simulations, "
         f"{_counted([row['verdict'] for row in studies])}. A tie is a difference that is too small "
         "to confirm or reject the claim.",
@@ -103,7 +106,7 @@ def headlines() -> tuple[str, str, str]:
         f"responses that never decay. The {len(printed)} claims from its Monte Carlo studies "
         f"depend on this: with the formula as printed, {_counted(printed)}. If, in addition, DC "
         f"may use a negative correlation, as its definition allows, {_counted(with_dc)}. "
-        "In all, other "
-        f"interpretations can change {len(changes)} of the {len(studies)} verdicts, and can turn "
-        f"{sum(CONTRADICTED in one for one in changes)} of them into “contradicted”.",
+        f"In all, {len(changes)} of the {len(studies)} verdicts change with some other choice of "
+        "interpretation, summary statistic, margin, search, numerical routine or processor, and "
+        f"{sum(CONTRADICTED in one for one in changes)} of them can become “contradicted”.",
     )

@@ -255,3 +255,8 @@ def equal(left: sp.Expr | sp.Matrix, right: sp.Expr | sp.Matrix) -> Outcome:
     A counterexample gives each symbol a small integer matrix.
     """
     return same(left, right)
+
+
+def needs_roots(polynomial: sp.Expr) -> bool:
+    """Whether a polynomial in z has a root that is not a rational function of its other symbols."""
+    return any(sp.degree(factor, z) > 1 for factor, _ in sp.factor_list(polynomial)[1])
