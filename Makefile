@@ -1,6 +1,8 @@
 PYTHON ?= python3
 .DEFAULT_GOAL := book
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# The packages are installed uncompiled, so without a cache every process would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: read book test lint pdf dist refresh faults benchmark reproduce records pins clean
 
