@@ -1,43 +1,11 @@
 """Kernel-based impulse response estimation, after M. Zorzi's second-order TC and DC kernels."""
 
-from . import injected
-from .kernels import DC, DI, GC, HC, HF, OC, SS, TC, Kernel, complete_band
-from .measured.errors import (
-    AccuracyWarning,
-    ClippedWarning,
-    CollinearWarning,
-    ConvergenceWarning,
-    DataWarning,
-    DelayWarning,
-    DriftWarning,
-    FeedbackWarning,
-    FrozenWarning,
-    IndexWarning,
-    KernelcoreWarning,
-    LengthWarning,
-    NoiseWarning,
-    OutlierWarning,
-    ReductionWarning,
-    StabilityWarning,
-    ValidationWarning,
-    WeakInputWarning,
-    silenced,
-)
-from .measured.estimation.comparison import Comparison, Score, compare, fit_percent
-from .measured.estimation.fitting import fit, least_squares
-from .measured.likelihood import neg_log_likelihood
-from .measured.result import (
-    Forecast,
-    FrequencyResponse,
-    Noise,
-    Residuals,
-    Result,
-    Results,
-    TimeResponse,
-)
-from .version import __version__
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-injected.fit = silenced()(fit)
+from . import paper as paper
+from .kernels import DC, DI, GC, HC, HF, OC, SS, TC, Kernel, complete_band
+from .version import __version__
 
 __all__ = [
     "DC",
@@ -83,4 +51,19 @@ __all__ = [
     "fit_percent",
     "least_squares",
     "neg_log_likelihood",
+    "silenced",
 ]
+
+if TYPE_CHECKING:
+    from .measured import *  # noqa: F403
+else:
+    # The layer for measured data is loaded when one of its names is first used.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'kernelcore' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(".measured", __name__), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

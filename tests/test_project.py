@@ -36,6 +36,14 @@ def test_fit_needs_numpy_and_scipy_alone():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[1.]"
 
 
+def test_the_papers_layer_loads_nothing_of_the_layer_for_measured_data():
+    code = "import sys, kernelcore as kc, kernelcore.studies; kc.paper.estimate; "
+    code += "kc.studies.run('smooth', experiments=1); print('kernelcore.measured' in sys.modules); "
+    code += "kc.fit; print('kernelcore.measured' in sys.modules, set(kc.__all__) <= set(dir(kc)))"
+    found = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert found.split() == ["False", "True", "True"]
+
+
 def test_no_underscored_name_crosses_a_folder():
     defined, used = defaultdict(set), defaultdict(set)
     for path in ROOT.glob("kernelcore/**/*.py"):

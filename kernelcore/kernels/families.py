@@ -14,7 +14,6 @@ from typing import Any, TypeAlias
 from uuid import uuid4
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from .. import checks as check
@@ -126,6 +125,8 @@ class Family:
         A factor of ten counts as much as a seventh of the largest bound. The decades end at the
         bound that is nearer to zero, or else at a tenth of one or of the largest bound.
         """
+        from scipy.optimize import brentq  # it is slow to import
+
         if x in (0, 1) or low == high:
             return high if x else low
         largest = max(abs(low), abs(high))

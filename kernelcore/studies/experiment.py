@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import injected, paper
+import kernelcore
+
+from .. import paper
 from ..kernels import GC
 from ..paper.estimator import reduce, tune
 from ..paper.qr import Reduced
@@ -60,7 +62,8 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
         if algorithm == "paper":
             return *_timed(partial(offline()[0].tune, name)), offline()[1]
         if plan.settings["study"] == "timing":
-            return *_timed(partial(injected.fit, u, y, name, length, detrend=False)), 0.0
+            with kernelcore.silenced():  # the package's own method, called as any user calls it
+                return *_timed(partial(kernelcore.fit, u, y, name, length, detrend=False)), 0.0
         if isinstance(kernel := plan.kernels[name], str):
             return *named(kernel), reduced()[1]
         with kernel.fresh(*place) as theirs:

@@ -51,8 +51,9 @@ def test_the_weights_and_the_band_match_the_rule_written_out():
     solver = read_priors(records, "TC", None, None, "auto")
     solved = forms.solve_forms(records, request, solver, length.Length(30))
     unit = records.output_unit / records.input_unit[0]
-    means = {name: unit * form.responses[0] for name, form in solved.items()}
-    own = {name: unit**2 * form.roots()[0] @ form.roots()[0].T for name, form in solved.items()}
+    means = {name: unit * form.response.g[:, 0] for name, form in solved.items()}
+    roots = {name: unit * form.response.roots[0] for name, form in solved.items()}
+    own = {name: root @ root.T for name, root in roots.items()}
     errors = {name: np.var((y - regressors(u, 30) @ g)[30:]) for name, g in means.items()}
     assert len(errors) == 3 and max(errors.values()) < 2 * min(errors.values())
     gap = means["unweighted"] - means["filtered"]
@@ -61,7 +62,7 @@ def test_the_weights_and_the_band_match_the_rule_written_out():
     weights = np.array([g @ g / own[name].trace() for name, g in signals.items()])
     mean = np.average(list(means.values()), axis=0, weights=weights)
     squares = [own[name].diagonal() + (g - mean) ** 2 for name, g in means.items()]
-    variance = np.average(squares, 0, [form.samples**2 for form in solved.values()])
+    variance = np.average(squares, 0, [form.solution.data.samples**2 for form in solved.values()])
 
     result = kc.fit(u, y, "TC", 30, initial="drop")
     assert result.noise.form == "averaged"

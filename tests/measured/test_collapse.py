@@ -10,8 +10,8 @@ from scipy import signal
 import kernelcore as kc
 from kernelcore.measured.data import Records
 from kernelcore.measured.estimation.length import without_idle_tail
+from kernelcore.measured.estimation.model import Model
 from kernelcore.measured.estimation.noise import solve_predictor
-from kernelcore.measured.estimation.solution import Model
 from kernelcore.measured.estimation.solving import Regulariser
 from kernelcore.measured.tuning.families import family
 
@@ -59,11 +59,12 @@ def test_an_arx_model_gets_such_an_interval_too():
         u, v, e = np.random.default_rng(seed).standard_normal((3, 600))
         records = Records.read(np.column_stack([u, v]), lag(u + 0.5 * e), 1)
         arx = without_idle_tail(solve_predictor(solver, records, Model(40, (1, 1), "rest"), 80), 40)
-        if np.linalg.norm(arx.roots()[1][0]) < 1e-4:
+        if np.linalg.norm(arx.response.roots[1][0]) < 1e-4:
             found += 1
             # Without a prior, this is the standard error of the first coefficient.
-            error = np.sqrt(arx.noise_var / 600)
-            assert 0.3 * error < np.linalg.norm(arx.band_roots()[1][0]) < 3 * error
+            error = np.sqrt(arx.solution.noise_var / 600)
+            root = arx.response.intervals.roots([1, 1], [0, 0])[1]
+            assert 0.3 * error < np.linalg.norm(root[0]) < 3 * error
     assert found
 
 

@@ -15,7 +15,7 @@ from kernelcore.measured import progress
 from kernelcore.measured.data import Records
 from kernelcore.measured.data.signals import autoregression, whitener
 from kernelcore.measured.estimation import noise
-from kernelcore.measured.estimation.solution import Model
+from kernelcore.measured.estimation.model import Model
 from kernelcore.measured.estimation.solving import Regulariser
 from kernelcore.measured.likelihood import METHODS, Prior
 from kernelcore.measured.tuning.families import family
@@ -56,7 +56,7 @@ def test_the_linearised_regression_matches_a_dense_twin(method, trend):
 def test_the_predictor_matches_a_dense_twin():
     records = Records.read(U[:300], Y[:300])
     solver = Regulariser([family("TC")], [None], None, "auto")
-    found = noise.solve_predictor(solver, records, Model(45, (1,), "zero"), 60)
+    found, divided = noise.solve_predictor(solver, records, Model(45, (1,), "zero"), 60)
     length, order = found.data.lengths
     u, y = U[:300] / records.input_unit, Y[:300] / records.output_unit
     table = np.hstack([regressors(u, length), regressors(y, order)])
@@ -69,8 +69,8 @@ def test_the_predictor_matches_a_dense_twin():
 
     slopes = np.array([(g(best + h) - g(best - h)) / 2e-6 for h in 1e-6 * np.eye(len(best))])
     expected = found.noise_var * slopes.T @ covariance @ slopes
-    assert distance(found.means[0], g(best)) < 1e-8
-    assert distance(found.roots()[0] @ found.roots()[0].T, expected) < 1e-6
+    assert distance(divided.g[:, 0], g(best)) < 1e-8
+    assert distance(divided.roots[0] @ divided.roots[0].T, expected) < 1e-6
 
 
 def test_an_autoregression_matches_least_squares():

@@ -236,7 +236,7 @@ def test_a_rejected_step_teaches_the_curvature():
     tried = []
 
     class Parabola:
-        start, strides, provisional = np.array([0.05]), np.ones(1), False
+        start, strides, settings = np.array([0.05]), np.ones(1), list
         lower, upper, branches = np.array([-9.0]), np.array([9.0]), (None,)
 
         def __call__(self, x):

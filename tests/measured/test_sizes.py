@@ -54,6 +54,25 @@ def test_no_call_builds_a_dense_square(result, call):
     assert peak < SQUARE / 4
 
 
+@pytest.mark.parametrize(("noise_pole", "squares"), [(0, 8), (0.9, 24)], ids=["white", "coloured"])
+def test_a_slow_response_takes_a_few_dense_squares(noise_pole, squares):
+    """No lag can be left out here, so the covariance is dense. Coloured noise has three models."""
+    length, u = 600, U[:8000]
+    y = signal.lfilter([0, 0.04], [1, -0.99], u) + signal.lfilter([0.1], [1, -noise_pole], E[:8000])
+    tracemalloc.start()
+    try:
+        result = kc.fit(u, y, "TC", length)
+        fitting = tracemalloc.get_traced_memory()[1]
+        tracemalloc.reset_peak()
+        result.step_response(), result.to_dlti(order=2), result.predict(u, y=y)
+        kept, using = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert len(result.spread.roots[0]) == length
+    assert fitting < squares * 8 * length**2
+    assert max(kept, using) < 2 * squares * 8 * length**2
+
+
 def test_the_reduction_by_products_is_that_of_the_dense_hankel_matrix():
     pulse = np.eye(1, 400)[0]
     columns = np.column_stack([signal.lfilter([1], [1, -p, 0.5], pulse) for p in (0.3, 1.4)])

@@ -31,13 +31,13 @@ def test_a_start_at_the_operating_point_needs_one_search_and_no_transient(monkey
     solve, blocks = solving.Regulariser.solve, []
 
     def counted(self, model, data, *start, **options):
-        blocks.append(data.blocks)
+        blocks.append([block.name for block in data.blocks])
         return solve(self, model, data, *start, **options)
 
     monkeypatch.setattr(solving.Regulariser, "solve", counted)
     u, y = switched_on(0)
     result = kc.fit(u, y, "TC", LAGS)
-    assert (result.initial, result.samples, blocks) == ("mean", SAMPLES, [1])
+    assert (result.initial, result.samples, blocks) == ("mean", SAMPLES, [["input 0"]])
     assert result.input_level == pytest.approx(5)
     assert_allclose(kc.fit(u, y, "TC", LAGS, initial=result.initial).g, result.g)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, special
 
 import kernelcore as kc
-from kernelcore.measured.estimation import validation
+from kernelcore.measured.estimation import fitting
 from kernelcore.studies import generator
 from simulations import failures
 
@@ -28,7 +28,7 @@ def test_the_validation_fit_is_that_of_a_fit_to_the_start_alone():
 
 
 def test_a_given_length_is_not_validated(monkeypatch):
-    monkeypatch.delattr(validation, "estimate")
+    monkeypatch.delattr(fitting, "validated")
     for result in (kc.fit(U, Y, length=30), kc.least_squares(U, Y, 30)):
         assert result.validation_fit is None
         assert "validation" not in repr(result)

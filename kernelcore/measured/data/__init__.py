@@ -10,7 +10,7 @@ These terms are used throughout the folder.
     taps       the coefficients of an FIR filter, starting at lag zero
     gap        output samples that were not observed, marked by NaN
     trend      the number of unknown trend terms per record: 0, 1 (offset) or 2 (offset and drift)
-    block      the columns of ``A`` that hold the lags of one signal
+    block      the columns of ``A`` that hold the lags of one signal; see `blocks`
 """
 
 from .moments import Moments

@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ...checks import Array
+from .moments import solve_normal
 from .records import Records
 from .regression import Regression
-from .signals import convolve, correlation, observed
+from .signals import convolve, correlation, observed, whitened
 
 # The values below are design choices, not derived, unless a comment names their source.
 
@@ -38,9 +38,6 @@ _COLLINEAR_LAGS = 5
 # The R^2 above which an input counts as collinear, which is a variance inflation factor of 50. A
 # lower value groups inputs that the data can separate; a higher one misses some that they cannot.
 _COLLINEAR_R2 = 0.98
-# The relative singular value below which that regression ignores a direction of its Gram matrix.
-# Near the machine epsilon it would invert rounding errors; a larger value discards real directions.
-_RANK_TOLERANCE = 1e-12
 
 
 def _last_observed(errors: Array) -> Array:
@@ -52,9 +49,10 @@ def _last_observed(errors: Array) -> Array:
 class Correlations:
     """The correlations of one-step prediction errors with their own past and with the inputs.
 
-    `innovations` holds the prediction errors of the longest records, each aligned with the end of
-    its record. Missing errors count as zero. Each input is prewhitened by its own AR model, so that
-    the correlations at different lags are nearly independent. The attributes are:
+    The errors are the `residuals` after the whitening filter `taps`. Those are given by the index
+    of their record, and are aligned with its end. Missing errors count as zero. Each input is
+    prewhitened by its own AR model, so that the correlations at different lags are nearly
+    independent. The attributes are:
 
         count    the number of observed errors that were used
         most     the largest lag: half the longest series of errors, and at least `NEAR`
@@ -64,20 +62,21 @@ class Correlations:
         auto     the autocorrelation coefficients of the errors, at lags 0 to `NEAR`
     """
 
-    def __init__(self, records: Records, innovations: list[Array]) -> None:
-        errors = [_last_observed(e) for e in innovations]
+    def __init__(self, records: Records, residuals: dict[int, Array], taps: Array) -> None:
+        long = {r: residual for r, residual in residuals.items() if len(residual) >= len(taps)}
+        errors = [_last_observed(e) for e in whitened(list(long.values()), taps)]
         self.count = max(observed(errors), 1)
         self.most = max(max(map(len, errors)) // 2, NEAR)
         self._errors = errors = [np.nan_to_num(e) for e in errors]
 
         # Each record gets a row per whitened input, aligned at the end, and a last row of errors.
         self._signals = []
-        for r, e in zip(records.longest(len(errors)), errors, strict=True):
+        for r, e in zip(long, errors, strict=True):
             rows = np.zeros((records.width + 1, len(e)))
-            for row, u, taps in zip(rows, records.moves[r].T, records.whiteners, strict=False):
-                if len(u) >= len(taps):
-                    needed = len(e) + len(taps) - 1
-                    white = convolve(u[-needed:], taps)
+            for row, u, own in zip(rows, records.moves[r].T, records.whiteners, strict=False):
+                if len(u) >= len(own):
+                    needed = len(e) + len(own) - 1
+                    white = convolve(u[-needed:], own)
                     row[len(e) - len(white) :] = white - white.mean()
             rows[-1] = e
             self._signals.append(rows)
@@ -130,23 +129,22 @@ class Correlations:
         return self.feedback or bool((at_lag_zero**2 > threshold).any())
 
 
-def moving_together(data: Regression, width: int) -> list[int]:
-    """Return the indices of the nearly collinear inputs among the first `width` blocks.
+def moving_together(data: Regression) -> list[int]:
+    """Return the indices of the nearly collinear inputs.
 
     The middle one of each input's first few lags is regressed on those lags of all the other
     inputs. The input is listed if the coefficient of determination, R^2, is near one.
     """
-    if width < 2:
+    if (width := len(data.inputs)) < 2:
         return []
     lags = min(_COLLINEAR_LAGS, data.length)
-    gram = data.joint_gram(lags)[: width * lags, : width * lags]
+    gram = np.block([[data.gram(i, j, lags, lags) for j in data.inputs] for i in data.inputs])
     group = []
     for i in range(width):
         middle_lag = i * lags + lags // 2
         others = np.repeat(np.arange(width) != i, lags)
         cross = gram[others, middle_lag]
-        weights = linalg.lstsq(gram[others][:, others], cross, cond=_RANK_TOLERANCE)[0]
-        explained = weights @ cross
+        explained = solve_normal(gram[others][:, others], cross) @ cross
         if explained > _COLLINEAR_R2 * gram[middle_lag, middle_lag]:
             group.append(i)
     return group

@@ -1,6 +1,7 @@
 """The sufficient statistics of a regression ``y = A g + e``: ``A' A``, ``A' y`` and ``y' y``."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,23 +10,27 @@ from scipy.linalg import lapack
 
 from ...checks import Array
 from ...threads import threads_for
+from .blocks import Block
 
 # The block size of LAPACK's blocked QR update. It affects only speed and rounding, and is a design
 # choice, not derived. Smaller blocks gain less from matrix-matrix products, and larger ones do more
 # of the work in the unblocked panel factorisation.
 _QR_BLOCK = 48
+# The ridge term, relative to the largest energy of a regressor, that keeps the normal equations
+# positive definite under poor excitation. It must be well above rounding (1e-16), or the Cholesky
+# factorisation can fail, and small enough not to bias the fit. The exact value is not derived.
+_RIDGE = 1e-10
 
 
 class Moments(ABC):
     """The sufficient statistics through which the marginal likelihood sees the data.
 
-    ``A`` has `blocks` blocks ``A_i`` of `length` columns, one block for each impulse response.
+    ``A`` has a part ``A_i`` of `length` columns for each of the `blocks`. Any columns beyond a
+    block's own `lags` count as zero.
     """
 
-    blocks: int
+    blocks: list[Block]
     length: int
-    lengths: list[int]
-    """Per block, the number of leading columns that belong to the model. Others count as zero."""
     reach: int
     """The length of the longest record. Later columns hold only inputs from before the data."""
     count: int
@@ -39,13 +44,27 @@ class Moments(ABC):
     norms: Array
     """Per block, an upper bound on its squared spectral norm."""
 
+    @cached_property
+    def lengths(self) -> list[int]:
+        """The number of lags of each block."""
+        return [block.lags for block in self.blocks]
+
+    @cached_property
+    def inputs(self) -> list[int]:
+        """For each input, the index of the block that holds its impulse response."""
+        return [i for i, block in enumerate(self.blocks) if block.input is not None]
+
+    def index(self, name: str) -> int:
+        """Return the position of the block with this name."""
+        return [block.name for block in self.blocks].index(name)
+
     @abstractmethod
     def gram(self, i: int, j: int, rows: int, columns: int) -> Array:
         """Return the leading `rows` by `columns` submatrix of ``A_i' A_j``."""
 
     def joint_gram(self, lags: int) -> Array:
         """Return the Gram matrix ``A' A`` of the first `lags` columns of every block."""
-        blocks = range(self.blocks)
+        blocks = range(len(self.blocks))
         return np.block([[self.gram(i, j, lags, lags) for j in blocks] for i in blocks])
 
     @cached_property
@@ -69,19 +88,20 @@ class Digest(Moments):
     """
 
     def __init__(self, source: Moments, kept: list[int]) -> None:
-        self.blocks, self.length, self.lengths = source.blocks, max(kept), kept
-        self.reach = source.reach
+        pairs = zip(source.blocks, kept, strict=True)
+        self.blocks = [replace(block, signals={}, lags=lags) for block, lags in pairs]
+        self.length, self.reach = max(kept), source.reach
         self.count, self.energy, self.powers = source.count, source.energy, source.powers
         self.cross, self.norms = source.cross[:, : self.length].copy(), source.norms
         self._grams = {
             (i, j): np.ascontiguousarray(source.gram(i, j, kept[i], kept[j]))
-            for i in range(self.blocks)
+            for i in range(len(kept))
             for j in range(i + 1)
         }
         # If the source has computed its QR factor, the fit needed more accuracy than the Gram
         # matrix has. Keep that accuracy by factoring the retained columns of R again.
         if "triangle" in vars(source):
-            lags = np.arange(self.blocks)[:, None] * source.length + np.arange(self.length)
+            lags = np.arange(len(kept))[:, None] * source.length + np.arange(self.length)
             lags_and_output = np.append(lags, -1)
             self.triangle = _triangle_of(source.triangle[:, lags_and_output])
 
@@ -96,7 +116,7 @@ class Digest(Moments):
         factorisation could fail. Its square root is taken by eigendecomposition instead, with the
         negative eigenvalues set to zero, and is then made triangular by QR.
         """
-        size = self.blocks * self.length
+        size = len(self.blocks) * self.length
         sums = np.zeros((size + 1, size + 1))
         for (i, j), gram in self._grams.items():
             sums[i * self.length :, j * self.length :][: len(gram), : gram.shape[1]] = gram
@@ -105,6 +125,16 @@ class Digest(Moments):
         values, vectors = linalg.eigh(sums)  # reads the lower triangle only
         square_root = vectors * np.sqrt(np.maximum(values, 0))
         return _triangle_of(square_root.T)
+
+
+def solve_normal(gram: Array, right: Array) -> Array:
+    """Solve the normal equations of a least-squares problem, for the checks on the data.
+
+    This is quick, but has only half the digits of a QR factorisation. Directions that are not
+    excited get almost zero.
+    """
+    ridge = _RIDGE * max(gram.diagonal().max(), 1) * np.eye(len(gram))
+    return np.asarray(linalg.cho_solve(linalg.cho_factor(gram + ridge), right))
 
 
 def _triangle_of(rows: Array) -> Array:

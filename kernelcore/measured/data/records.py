@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import checks as check
 from ...checks import Array
+from . import blocks
 from .reading import Data, Layout, read_data
 from .regression import Regression
 from .signals import autoregression, detrended, observed, padded
@@ -139,25 +140,15 @@ class Records:
             return f"input {named[column]!r}"
         return "u" if self.width == 1 else f"column {column} of u"
 
-    def longest(self, count: int) -> list[int]:
-        """Return the indices of the `count` longest records, in increasing order of index.
-
-        Regressions and filters drop the records that are too short. So this maps a list of `count`
-        results, one per remaining record, back to the records.
-        """
-        by_length = sorted(range(len(self.outputs)), key=lambda r: -len(self.outputs[r]))
-        return sorted(by_length[:count])
-
     def weight(self, record: int) -> float:
         """Return the factor by which the regressions multiply this record."""
         return 1.0 if self.weights is None else float(self.weights[record])
 
-    def unweighted(self, signals: list[Array]) -> list[Array]:
-        """Undo the weights in `signals`, which come from a regression on these records."""
+    def unweighted(self, data: Regression, signals: list[Array]) -> dict[int, Array]:
+        """Undo the weights in `signals`, which come from `data`, and key them by their record."""
         if self.weights is None:
-            return signals
-        pairs = zip(self.longest(len(signals)), signals, strict=True)
-        return [signal / self.weights[r] for r, signal in pairs]
+            return data.by_record(signals)
+        return {r: signal / self.weights[r] for r, signal in data.by_record(signals).items()}
 
     def rows_holding(self, one_in: int) -> int:
         """Return the number of leading rows that hold about ``1 / one_in`` of the observed outputs.
@@ -225,52 +216,52 @@ class Records:
         that is then too short is dropped. `past` selects the inputs that are assumed before a
         record; see `_earlier_inputs`.
 
-        With `transient`, each record gets one more input: a unit impulse at its first retained row.
-        The response to that impulse models the effect of the unknown initial state. Each column of
-        `modes` is a signal from the start of a record on, of which each record holds an unknown
+        With `transient`, each record gets a block for the effect of its initial state. Each column
+        of `modes` is a signal from the start of a record on, of which each record holds an unknown
         multiple.
         """
-        blocks = self.width + transient * len(self.inputs)
-        if blocks * length > check.MAX_LENGTH:
+        responses = self.width + transient * len(self.inputs)
+        if responses * length > check.MAX_LENGTH:
             raise ValueError(
-                f"length {length} for {blocks} responses passes the limit of {check.MAX_LENGTH} "
+                f"length {length} for {responses} responses passes the limit of {check.MAX_LENGTH} "
                 "coefficients in all; shorten length, or decimate the record"
             )
+        # A record needs one row, or two for a drift.
+        used = {r: y[skip:] for r, y in enumerate(self.outputs) if len(y) > skip + self.trend // 2}
         delays = np.broadcast_to(delay, self.width).tolist()
         # The first row needs this many input samples from before the start of its record.
         before = max(length + max(delays) - 1 - skip, 0)
-        windows, outputs, unknowns = [], [], []
-        for r, (u, y) in enumerate(zip(self.moves, self.outputs, strict=True)):
-            if len(y) <= skip + self.trend // 2:  # a record needs one row, or two for a drift
-                continue
-            window = np.zeros((blocks, len(y) - skip + length - 1))
-            for i, own_delay in enumerate(delays):
-                extended = np.concatenate([self._earlier_inputs(u[:, i], i, before, past), u[:, i]])
-                oldest = before + skip - own_delay - (length - 1)  # the first row's last lag
-                window[i] = extended[oldest : oldest + window.shape[1]]
-            window *= self.weight(r)
-            if transient:
-                window[self.width + r, length - 1] = 1.0
-            windows.append(window)
-            unit = self.output_unit / self.weight(r)
-            outputs.append(_centred(y[skip:], min(self.trend, 1)) / unit)
-            own_modes = None if modes is None or not modes.size else padded(modes, len(y))[skip:]
-            unknowns.append(Unknowns(np.isnan(y[skip:]), self.trend, np.ones(1), own_modes))
-        reach = max(map(len, self.outputs))
-        return Regression(windows, outputs, length, reach, self.trend, None, unknowns)
 
-    def predictor(self, data: Regression, order: int) -> Regression:
-        """Extend `data`, an unfiltered regression on these records, to an ARX model.
+        def delayed(r: int, i: int) -> Array:
+            u = self.moves[r][:, i]
+            extended = np.concatenate([self._earlier_inputs(u, i, before, past), u])
+            extended *= self.weight(r)
+            return extended[: len(extended) - delays[i]]
 
-        The new block holds the outputs at lags 1 to `order`.
-        """
+        terms = [
+            blocks.Block(f"input {i}", {r: delayed(r, i) for r in used}, length, None, input=i)
+            for i in range(self.width)
+        ]
+        if transient:
+            terms += [
+                blocks.transient(r, len(y) - skip, length) for r, y in enumerate(self.outputs)
+            ]
+        outputs, unknowns = {}, {}
+        for r, y in used.items():
+            outputs[r] = _centred(y, min(self.trend, 1)) / (self.output_unit / self.weight(r))
+            own = None if modes is None or not modes.size else padded(modes[skip:], len(y))
+            unknowns[r] = Unknowns(np.isnan(y), self.trend, np.ones(1), own)
+        return Regression(terms, outputs, unknowns, reach=max(map(len, self.outputs)))
+
+    def arx(self, data: Regression, order: int) -> Regression:
+        """Extend `data`, an unfiltered regression on these records, to an ARX model of `order`."""
         # The lagged outputs are taken as zero before a record. With an unknown offset, measure them
         # from their first value, so that this zero means that the system was at rest.
-        outputs = []
-        for r in self.longest(len(data.outputs)):
+        outputs = {}
+        for r in data.records:
             y = _minus_first(self.outputs[r]) if self.trend else self.outputs[r]
-            outputs.append(y / (self.output_unit / self.weight(r)))
-        return data.with_past(data.errors([]), outputs, order)
+            outputs[r] = y / (self.output_unit / self.weight(r))
+        return data.plus(blocks.past(outputs, order), data.errors([]))
 
     def _earlier_inputs(self, signal: Array, column: int, count: int, past: str) -> Array:
         """Return the `count` samples assumed before `signal`, a record of input `column`.

@@ -5,8 +5,10 @@ cross-correlation, which is computed by FFT, and ``A' A`` follows from its first
 its displacement structure. See step 1 of book/fast-fit.ipynb.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -14,6 +16,7 @@ from scipy.linalg.blas import dgemm
 
 from ...checks import Array
 from ...threads import threads_for
+from .blocks import Block
 from .moments import Moments, absorb
 from .signals import convolve, lagged, unbroken
 from .unknowns import Unknowns
@@ -32,14 +35,25 @@ _ENTRIES = 1 << 21
 _QR_ROWS = 2048
 
 
-class Regression(Moments):
-    """A regression whose ``A`` has `length` columns per input and a group of rows per record.
+_Value = TypeVar("_Value")
 
-    `windows` has an array for each record, indexed [input, time], that holds the input samples that
-    the record's rows need, already shifted by the delays. It is ``length - 1`` samples longer than
-    the record's output in `signals`, and ``A[t, (i, k)] = window[i, t + length - 1 - k]``. An
-    "input" here is any signal with a block of columns, which includes past outputs and the impulse
-    that models a transient.
+
+def _window(blocks: list[Block], record: int, size: int) -> Array:
+    """Return the last `size` samples of each block's signal in one record."""
+    window = np.zeros((len(blocks), size))
+    for row, block in zip(window, blocks, strict=True):
+        signal = block.signals.get(record, row[:0])[-size:]
+        row[size - len(signal) :] = signal
+    return window
+
+
+class Regression(Moments):
+    """A regression of `outputs` on `blocks`, with a group of rows for each record.
+
+    `outputs` and `unknowns` are given by the index of their record, and `records` lists those
+    indices. All that the regression returns for each record is in that order. `windows` has an
+    array for each, indexed [block, time], that holds the samples which its rows need. It is
+    ``length - 1`` samples longer than the output: ``A[t, (i, k)] = window[i, t + length - 1 - k]``.
 
     The first `trend` powers of time in each record (an offset, then a drift) have flat priors, and
     so have the outputs that are NaN. The record's `Unknowns` eliminates them exactly, by
@@ -50,66 +64,70 @@ class Regression(Moments):
 
     def __init__(
         self,
-        windows: list[Array],
-        signals: list[Array],
-        length: int,
+        blocks: list[Block],
+        outputs: dict[int, Array],
+        unknowns: dict[int, Unknowns],
         reach: int,
-        trend: int,
-        lengths: list[int] | None = None,
-        unknowns: list[Unknowns] | None = None,
     ) -> None:
-        self.windows = windows
-        self.length, self.reach, self.trend, self.blocks = length, reach, trend, len(windows[0])
-        self.lengths = lengths or [length] * self.blocks
-        self.unknowns = unknowns or [Unknowns(np.isnan(y), trend, np.ones(1)) for y in signals]
-        self.outputs = self.project(signals)
+        self.records, self.reach = list(outputs), reach
+        self.length = max(block.lags for block in blocks)
+        self.windows = [_window(blocks, r, len(y) + self.length - 1) for r, y in outputs.items()]
+        # The blocks now refer to the windows, so that each signal is stored once.
+        self.blocks = [
+            replace(block, signals=self.by_record([window[i] for window in self.windows]))
+            for i, block in enumerate(blocks)
+        ]
+        self.unknowns = [unknowns[r] for r in outputs]
+        self.trend = self.unknowns[0].trend
+        self.outputs = self.project(list(outputs.values()))
         self.count = sum(own.count for own in self.unknowns)
         self.samples = sum(own.samples for own in self.unknowns)
         self.energy = sum(float(np.einsum("i,i", y, y)) for y in self.outputs)
-        self.powers = np.sum([np.einsum("it,it->i", w, w) for w in windows], 0).tolist()
+        self.powers = np.sum([np.einsum("it,it->i", w, w) for w in self.windows], 0).tolist()
         self._grams: dict[tuple[int, int], Array] = {}
-        chunk_rows = min(max(map(len, signals)), _CHUNK)
-        self._fft_size = fft.next_fast_len(chunk_rows + length - 1, real=True)
+        chunk_rows = min(max(map(len, self.outputs)), _CHUNK)
+        self._fft_size = fft.next_fast_len(chunk_rows + self.length - 1, real=True)
+
+    def by_record(self, values: list[_Value]) -> dict[int, _Value]:
+        """Key a list that has an entry for each of `records` by the records' indices."""
+        return dict(zip(self.records, values, strict=True))
 
     def project(self, signals: list[Array]) -> list[Array]:
         """Project the trend and the missing outputs out of one signal per record."""
         return [own.project(signal) for own, signal in zip(self.unknowns, signals, strict=True)]
 
     def filtered(self, taps: Array) -> "Regression":
-        """Return the regression with its inputs and outputs filtered by the FIR filter `taps`.
+        """Return the regression with its signals and outputs filtered by the FIR filter `taps`.
 
         With a whitening filter for the noise, this is the transformation of generalised least
         squares. Each record loses its first ``len(taps) - 1`` rows. A record is dropped if it would
         have no more rows than trend terms.
         """
-        used = [r for r, y in enumerate(self.outputs) if len(y) >= len(taps) + self.trend]
-        windows = [np.array([convolve(row, taps) for row in self.windows[r]]) for r in used]
-        outputs = [convolve(self.outputs[r], taps) for r in used]
-        unknowns = [self.unknowns[r].filtered(taps) for r in used]
-        return Regression(windows, outputs, self.length, self.reach, self.trend, None, unknowns)
+        outputs, unknowns = self.by_record(self.outputs), self.by_record(self.unknowns)
+        used = [r for r, y in outputs.items() if len(y) >= len(taps) + self.trend]
 
-    def with_past(self, outputs: list[Array], signals: list[Array], order: int) -> "Regression":
-        """Return a regression for new `outputs`, with lags 1 to `order` of `signals` added.
+        def passed(signals: Mapping[int, Array]) -> dict[int, Array]:
+            return {r: convolve(signals[r], taps) for r in used}
 
-        If `signals` are the outputs, this is an ARX model. Each signal ends at the last row of
-        its record, and is taken as zero before its own start. A row is treated as missing if one
-        of its lagged samples is NaN. `order` is limited to `length`.
+        blocks = [replace(block, signals=passed(block.signals)) for block in self.blocks]
+        unknowns = {r: unknowns[r].filtered(taps) for r in used}
+        return Regression(blocks, passed(outputs), unknowns, self.reach)
+
+    def plus(self, block: Block, outputs: list[Array]) -> "Regression":
+        """Return the regression of new `outputs` on these blocks and one more.
+
+        The new block gets at most `length` lags. A row is treated as missing if one of its lagged
+        samples of that block is NaN.
         """
-        windows, kept = [], []
-        for window, y, signal in zip(self.windows, outputs, signals, strict=True):
-            # Delay the signal by one sample, and pad or trim its start to the width of the window.
-            earlier = np.pad(signal[:-1], (window.shape[1], 0))[-window.shape[1] :]
-            if np.isnan(earlier).any():
-                has_full_past = unbroken(earlier)[-len(y) :] >= min(order, self.length)
-                y = np.where(has_full_past, y, np.nan)
-            windows.append(np.vstack([window, np.nan_to_num(earlier, copy=False)]))
-            kept.append(y)
-        lengths = [*self.lengths, min(order, self.length)]
-        unknowns = [
-            Unknowns(np.isnan(y), self.trend, np.ones(1), own.modes)
-            for y, own in zip(kept, self.unknowns, strict=True)
-        ]
-        return Regression(windows, kept, self.length, self.reach, self.trend, lengths, unknowns)
+        lags, kept, unknowns = min(block.lags, self.length), self.by_record(outputs), {}
+        for r, own in zip(self.records, self.unknowns, strict=True):
+            (signal,) = _window([block], r, len(kept[r]) + lags - 1)
+            if np.isnan(signal).any():
+                kept[r] = np.where(unbroken(signal)[lags - 1 :] >= lags, kept[r], np.nan)
+            unknowns[r] = Unknowns(np.isnan(kept[r]), self.trend, np.ones(1), own.modes)
+        signals = {r: np.nan_to_num(signal) for r, signal in block.signals.items()}
+        blocks = [*self.blocks, replace(block, signals=signals, lags=lags)]
+        return Regression(blocks, kept, unknowns, self.reach)
 
     def _correlate(self, signals: list[Array]) -> tuple[Array, Array]:
         """Return the unprojected ``A' s`` for several signals ``s``, and the input periodograms.
@@ -120,7 +138,7 @@ class Regression(Moments):
         The periodograms are the squared moduli of the chunks' transforms, indexed [input,
         frequency]. Both results are summed over the chunks and the records.
         """
-        total = np.zeros((len(signals[0]), self.blocks, self._fft_size // 2 + 1), complex)
+        total = np.zeros((len(signals[0]), len(self.blocks), self._fft_size // 2 + 1), complex)
         power = np.zeros(total.shape[1:])
         for window, signal in zip(self.windows, signals, strict=True):
             for start in range(0, signal.shape[1], _CHUNK):
@@ -141,7 +159,7 @@ class Regression(Moments):
     @cached_property
     def cross(self) -> Array:  # type: ignore[override]
         """``A' y``, indexed [input, lag]. Since ``y`` is projected, ``A`` need not be."""
-        return np.asarray(self._correlations[0][self.blocks])
+        return np.asarray(self._correlations[0][-1])
 
     @cached_property
     def norms(self) -> Array:  # type: ignore[override]
@@ -171,7 +189,7 @@ class Regression(Moments):
         found = []
         for window, own in zip(self.windows, self.unknowns, strict=True):
             sums = [[convolve(row, q[::-1])[::-1] for row in window] for q in own.units().T]
-            found.append(np.reshape(sums, (-1, self.blocks, self.length)))
+            found.append(np.reshape(sums, (-1, len(self.blocks), self.length)))
         return found
 
     @cached_property
@@ -182,7 +200,7 @@ class Regression(Moments):
         enters at the top of column ``k``, and end 1 is the sample that has left the bottom of
         column ``k - 1``. The entries for lag 0 are zero.
         """
-        edges = np.zeros((len(self.windows), 2, self.blocks, self.length))
+        edges = np.zeros((len(self.windows), 2, len(self.blocks), self.length))
         for edge, window in zip(edges, self.windows, strict=True):
             edge[0, :, 1:] = window[:, : self.length - 1][:, ::-1]
             edge[1, :, 1:] = window[:, window.shape[1] - self.length + 1 :][:, ::-1]
@@ -312,7 +330,7 @@ class Regression(Moments):
 
         For ``N`` rows and ``n`` coefficients this takes O(N n^2) time.
         """
-        size = self.blocks * self.length + 1
+        size = len(self.blocks) * self.length + 1
         triangle = np.zeros((size, size), order="F")
         # For a large model, a chunk may take half as much memory as the factor itself.
         for piece in self.rows(max(_QR_ROWS, size // 2)):

@@ -86,6 +86,13 @@ def padded(values: Array, length: int) -> Array:
     return result
 
 
+def divided(values: Array, taps: Array, length: int) -> Array:
+    """Return the first `length` samples of each column of `values`, filtered by ``1 / taps``."""
+    from scipy.signal import lfilter  # slow to import, and the paper's model never needs it
+
+    return np.asarray(lfilter([1.0], taps, padded(values, length), axis=0))
+
+
 def trends(count: int, trend: int) -> Array:
     """Return the first `trend` of two orthonormal columns of `count` rows: constant and ramp."""
     ramp = np.arange(count) - (count - 1) / 2

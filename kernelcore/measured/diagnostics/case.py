@@ -57,8 +57,8 @@ class Case:
     result: Result
     records: Records
     delays: tuple[int, ...]
-    residuals: list[Array]
-    """The output errors in normalised units, with NaN where the output is missing.
+    errors: dict[int, Array]
+    """The output errors in normalised units, by record, with NaN where the output is missing.
 
     Skipped first outputs and very short records are absent, so each array aligns with the end of
     its record.
@@ -68,9 +68,9 @@ class Case:
     failure: Failure | None = None
 
     @cached_property
-    def used(self) -> list[int]:
-        """The indices of the records to which `residuals` belong."""
-        return self.records.longest(len(self.residuals))
+    def residuals(self) -> list[Array]:
+        """The `errors` as a list."""
+        return list(self.errors.values())
 
     @cached_property
     def simulated(self) -> list[Array]:
@@ -85,7 +85,7 @@ class Case:
 
     def _aligned_with_residuals(self, signals: list[Array]) -> list[Array]:
         """Restrict one signal per record to the samples that have a residual, and detrend it."""
-        pairs = zip(self.used, self.residuals, strict=True)
+        pairs = self.errors.items()
         parts = [np.where(np.isnan(v), np.nan, signals[r][-len(v) :]) for r, v in pairs]
         return [detrended(part, self.records.trend) for part in parts]
 

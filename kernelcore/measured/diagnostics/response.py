@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from ...checks import Array
 from ..data import Records
 from ..data.correlations import NEAR, moving_together
+from ..data.moments import solve_normal
 from ..data.signals import colour, energy, most_taps, observed
 from .case import Case
 from .timing import correlates
@@ -218,10 +218,10 @@ def _slowest_driven_pole(records: Records) -> float | None:
     order = most_taps(records.outputs, _ARX_ORDER, _SAMPLES_PER_COEFFICIENT * (records.width + 1))
     if order < 1:
         return None
-    data = records.predictor(records.regression(order, 0, skip=order), order)
-    inverse_gram = linalg.pinvh(data.joint_gram(order))
-    coefficients = inverse_gram @ data.cross.ravel()  # each input's B, and then -a_1, ..., -a_n
-    noise_var = max(data.energy - coefficients @ data.cross.ravel(), 0.0) / data.count
+    data = records.arx(records.regression(order, 0, skip=order), order)
+    gram = data.joint_gram(order)
+    coefficients = solve_normal(gram, data.cross.ravel())  # each B, and then -a_1, ..., -a_n
+    noise_var = max(data.energy - float(coefficients @ data.cross.ravel()), 0.0) / data.count
     poles = np.roots(np.append(1.0, -coefficients[-order:]))
     pole = float(poles[poles.imag == 0].real.max(initial=0.0))
     # A pole p near one has a time constant of about 1 / (1 - p) samples.
@@ -231,7 +231,7 @@ def _slowest_driven_pole(records: Records) -> float | None:
     # Row i of this matrix maps the coefficients to B_i(p) = sum_k b_ik p^-k.
     at_pole = np.kron(np.eye(records.width, records.width + 1), pole ** -np.arange(order))
     values = at_pole @ coefficients
-    variances = noise_var * np.sum((at_pole @ inverse_gram) * at_pole, axis=1)
+    variances = noise_var * np.sum(solve_normal(gram, at_pole.T) * at_pole.T, axis=0)
     return pole if (values**2 > _WALD_THRESHOLD**2 * variances).any() else None
 
 
@@ -245,7 +245,7 @@ def collinear(case: Case) -> str | None:
     records, (g, std) = case.records, case.estimate
     if records.width < 2:
         return None
-    group = moving_together(records.regression(NEAR, case.delays), records.width)
+    group = moving_together(records.regression(NEAR, case.delays))
     if len(group) < 2:
         return None
     # Multiplying by the inputs' units makes their responses comparable.

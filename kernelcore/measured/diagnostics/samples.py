@@ -296,7 +296,7 @@ def drift(case: Case) -> str | None:
         return None
     all_errors = plain_errors(replace(records, trend=2), case.delays)
     # The first errors depend on the unknown past input. Up to half of a record is skipped for that.
-    later_errors = [v[min(case.last_lag, len(v) // 2) :] for v in all_errors]
+    later_errors = [v[min(case.last_lag, len(v) // 2) :] for v in all_errors.values()]
     explained = 0.0
     for errors in later_errors:
         trend_energy = _trend_energy(errors)

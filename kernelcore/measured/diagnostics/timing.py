@@ -16,7 +16,7 @@ import numpy as np
 
 from ...checks import Array
 from ..data.correlations import NEAR, Correlations
-from ..data.signals import whitened, whitener
+from ..data.signals import whitener
 from .case import Case, counted
 from .trials import MATTERS, helps, plain_errors
 
@@ -118,8 +118,8 @@ def _other_delay(case: Case, column: int, delay: int) -> str | None:
     if not helps(before, after, _NOTICEABLE):
         return None
     if delay < case.delays[column] and case.correlations.feedback:
-        innovations = whitened(after, whitener(after, records.trend))
-        if Correlations(records, innovations).feedback:
+        taps = whitener(list(after.values()), records.trend)
+        if Correlations(records, after, taps).feedback:
             return None
     return f"delay={list(delays) if len(set(delays)) > 1 else delay}"
 

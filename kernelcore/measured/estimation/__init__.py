@@ -1,6 +1,6 @@
 """The estimators `fit`, `least_squares` and `compare`: model selection and model averaging.
 
-`estimate.estimate` chooses the FIR length (length.py), estimates up to three candidate models
+`fitting.estimate` chooses the FIR length (length.py), estimates up to three candidate models
 (forms.py), averages them (averaging.py), and builds the `Result` (assemble.py). If the length was
 not given, the model is then validated on held-out data (validation.py).
 

@@ -1,9 +1,10 @@
-"""Step 4 of a fit: convert a `Solution` in normalised units to a `Result` in the data's units."""
+"""Step 4 of a fit: convert the estimate in normalised units to a `Result` in the data's units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,8 +17,11 @@ from ..data.tables import names
 from ..result import Noise, Residuals, Result
 from ..result.responses import Spread
 from ..tuning.objective import NOISE_FLOOR
+from .length import Length
+from .model import Model
 from .persistence import forecasting_whitener
-from .solution import Model, Roots, Solution
+from .response import Intervals
+from .solution import Combined, Tuned
 
 # The two-sided 99% quantile of the standard normal distribution. `Residuals` documents this level.
 _QUANTILE_99 = float(ndtri(0.995))
@@ -27,39 +31,54 @@ _QUANTILE_99 = float(ndtri(0.995))
 _REST_ERROR_RATIO = 0.5
 
 
-def assemble(
-    records: Records, solution: Solution, weights: dict[str, float], asked: str
-) -> tuple[Result, Correlations]:
-    """Return the `Result` for `solution`, and the correlations of its one-step prediction errors.
+class Estimate(NamedTuple):
+    """A result, with what the validation and the diagnostics need to know about it."""
 
-    `weights` are those of the models that were averaged into `solution`, and `asked` is the
-    caller's `noise` option. All inputs share one axis of lags, which starts at the smallest delay,
-    so the response of an input with a longer delay starts with zeros.
+    result: Result
+    records: Records
+    """The data, with the weights that were estimated for them."""
+    length: Length
+    combined: Combined
+    correlations: Correlations
+
+    @property
+    def conditional(self) -> Result:
+        """The result, with cheaper intervals that take the hyperparameters as known."""
+        given = Intervals(self.combined.response.roots, [])
+        roots = roots_in_units(self.records, self.combined.lead.model, given)
+        return replace(self.result, spread=replace(self.result.spread, make_roots=roots))
+
+
+def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Correlations]:
+    """Return the `Result` for `found`, and the correlations of its one-step prediction errors.
+
+    `asked` is the caller's `noise` option. All inputs share one axis of lags, which starts at the
+    smallest delay, so the response of an input with a longer delay starts with zeros.
     """
-    model, width, posterior = solution.model, records.width, solution.posterior
+    solution, response, model, width = found.lead, found.response, found.lead.model, records.width
     unit_ratios = records.output_unit / records.input_unit
     first_lag = min(model.delays)
     extra_delays = [delay - first_lag for delay in model.delays]
-    g, std = np.zeros((2, model.length + max(extra_delays), width))
-    means, deviations, gain_std = solution.estimate
+    g, std = np.zeros((2, response.length + max(extra_delays), width))
+    gain_std = [np.linalg.norm(root.sum(axis=0)) for root in response.roots]
     for i, extra_delay in enumerate(extra_delays):
-        lags = slice(extra_delay, extra_delay + model.length)
-        g[lags, i] = unit_ratios[i] * means[:, i]
-        std[lags, i] = unit_ratios[i] * deviations[:, i]
+        lags = slice(extra_delay, extra_delay + response.length)
+        g[lags, i] = unit_ratios[i] * response.g[:, i]
+        std[lags, i] = unit_ratios[i] * response.std[:, i]
 
     def per_input(values: Any) -> Any:
         """Return `values` if there are several inputs, and otherwise its only entry."""
         return values if width > 1 else float(values[0])
 
     # The regression's noise variance is that of a record of weight one. Report the records' mean.
-    counts = [observed([residual]) for residual in solution.residuals]
-    used_weights = np.array([records.weight(r) for r in records.longest(len(counts))])
+    counts = [observed([residual]) for residual in found.residuals]
+    used_weights = np.array([records.weight(r) for r in found.data.records])
     variance_unit = records.output_unit**2 * float(np.average(used_weights**-2, weights=counts))
-    noise = _noise_model(records, solution, weights, asked, variance_unit)
+    noise = _noise_model(records, found, asked, variance_unit)
     if records.weights is not None:
         of_weight_one = noise.variance * records.output_unit**2 / variance_unit
         noise = replace(noise, record_variances=of_weight_one / records.weights**2)
-    correlations = Correlations(records, whitened(solution.residuals, noise.taps))
+    correlations = Correlations(records, found.data.by_record(found.residuals), noise.taps)
     result = Result(
         g=g if width > 1 else g[:, 0],
         std=std if width > 1 else std[:, 0],
@@ -69,10 +88,10 @@ def assemble(
         noise_var=solution.noise_var * variance_unit,
         nll=math.nan,
         initial=model.initial,
-        samples=solution.samples,
+        samples=solution.data.samples,
         input_level=per_input(np.zeros(width)),
         output_level=0.0,
-        converged=solution.converged,
+        converged=True,
         noise=noise,
         residuals=_residual_correlations(correlations),
         input_names=names(records.layout.inputs),
@@ -81,37 +100,33 @@ def assemble(
         layout=records.layout,
         spread=Spread(
             gain_std=(unit_ratios * gain_std).tolist(),
-            make_roots=roots_in_units(records, model, solution.band_roots),
-            collapsed=solution.collapsed,
+            make_roots=roots_in_units(records, model, response.intervals),
+            collapsed=response.intervals.collapsed,
             trend=records.trend,
             centre=np.zeros(width),
             # The variance of the mean of N samples is about the spectrum at zero frequency over N.
-            level_std=math.sqrt(noise.spectrum(0.0) / solution.samples),
+            level_std=math.sqrt(noise.spectrum(0.0) / solution.data.samples),
         ),
     )
-    if posterior is not None:  # least squares has no hyperparameters and no marginal likelihood
-        kernels = tuple(one.branch.report(one.shape) for one in solution.settings[:width])
-        rhos = np.array([rho for _, rho in posterior.priors[:width]])  # scale over noise variance
+    if isinstance(solution, Tuned):  # least squares has no hyperparameters and no likelihood
+        settings = solution.input_settings.values()
+        kernels = tuple(one.branch.report(one.shape) for one in settings)
+        rhos = np.exp([one.log_rho for one in settings])  # scale over noise variance
         log_unit = math.log(records.output_unit) - np.average(np.log(used_weights), weights=counts)
         result = replace(
             result,
             kernel=kernels if width > 1 else kernels[0],
             scale=per_input(rhos * solution.noise_var * unit_ratios**2),
             # The second term is the Jacobian of the change of the output's unit and of the weights.
-            nll=solution.nll + 2 * posterior.data.count * float(log_unit),
+            nll=solution.nll + 2 * solution.data.count * float(log_unit),
+            converged=solution.converged,
         )
     if records.trend:
-        result = _with_operating_point(result, records, solution)
+        result = _with_operating_point(result, records, found)
     return result, correlations
 
 
-def _noise_model(
-    records: Records,
-    solution: Solution,
-    weights: dict[str, float],
-    asked: str,
-    variance_unit: float,
-) -> Noise:
+def _noise_model(records: Records, found: Combined, asked: str, variance_unit: float) -> Noise:
     """Return the noise model to report: white, or an AR model of the final output residuals.
 
     The noise is reported as white if the caller asked for that, or if the gaps leave too few
@@ -119,11 +134,11 @@ def _noise_model(
     the average, or if `colour` (a BIC test) finds no autocorrelation. Otherwise it is the AR model
     of `forecasting_whitener`. `variance_unit` converts a variance to the data's units.
     """
-    residuals = solution.residuals
+    residuals, weights = found.residuals, found.weights
 
     def white(reason: str) -> Noise:
         """Return the white noise model, with `reason` as its explanation."""
-        variance = solution.noise_var * variance_unit
+        variance = found.lead.noise_var * variance_unit
         return Noise("white", reason, np.ones(1), variance, weights=weights)
 
     if asked == "white":
@@ -154,7 +169,7 @@ def _residual_correlations(correlations: Correlations) -> Residuals:
     return Residuals(np.arange(-NEAR, NEAR + 1), auto, cross, _QUANTILE_99 / root_count)
 
 
-def _with_operating_point(result: Result, records: Records, solution: Solution) -> Result:
+def _with_operating_point(result: Result, records: Records, found: Combined) -> Result:
     """Return `result` with its operating point, `input_level` and `output_level`, filled in.
 
     By default the input level is the mean input, and the output level is the mean of the measured
@@ -162,14 +177,13 @@ def _with_operating_point(result: Result, records: Records, solution: Solution) 
     operating point moves along the static gain to the first input of the first record.
     """
     single_input = records.width == 1
-    simulated = records.unweighted(solution.data.simulate(solution.means))
-    used = records.longest(len(simulated))
-    counts = [observed([residual]) for residual in solution.residuals]
+    simulated = records.unweighted(found.data, found.data.simulate(found.means))
+    counts = [observed([residual]) for residual in found.residuals]
     offsets = [
         records.outputs[r][-len(part) :] - records.output_unit * part
-        for r, part in zip(used, simulated, strict=True)
+        for r, part in simulated.items()
     ]
-    mean_input = np.average([records.inputs[r].mean(axis=0) for r in used], axis=0, weights=counts)
+    mean_input = np.average([records.inputs[r].mean(axis=0) for r in simulated], 0, counts)
     output_level = float(np.nanmean(np.concatenate(offsets)))
     result = replace(
         result,
@@ -187,20 +201,12 @@ def _with_operating_point(result: Result, records: Records, solution: Solution) 
     return result
 
 
-def roots_in_units(records: Records, model: Model, roots: Roots) -> Roots:
-    """Return a function that gives `roots` as `Spread.roots` has them."""
-    extra_delays = [delay - min(model.delays) for delay in model.delays]
-    return partial(_placed, roots, records.output_unit / records.input_unit, extra_delays)
-
-
-def _placed(roots: Roots, unit_ratios: Array, extra_delays: list[int]) -> list[Array]:
-    """Return each input's covariance root in the data's units, placed on the common axis of lags.
-
-    A pickled `Result` refers to this function by name.
-    """
-    # Any further roots belong to transients or AR coefficients, and zip leaves them out.
-    parts = zip(unit_ratios, roots(), extra_delays, strict=False)
-    return [np.pad(ratio * root, ((delay, 0), (0, 0))) for ratio, root, delay in parts]
+def roots_in_units(
+    records: Records, model: Model, intervals: Intervals
+) -> Callable[[], list[Array]]:
+    """Return a function that gives the roots of `intervals` as `Spread.roots` has them."""
+    units = (records.output_unit / records.input_unit).tolist()
+    return partial(intervals.roots, units, [delay - min(model.delays) for delay in model.delays])
 
 
 def _rest_explains(result: Result, u: Array, y: Array) -> bool:

@@ -1,15 +1,14 @@
 """Step 3 of a fit: model averaging, with the covariance of the averaged impulse response."""
 
-import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ...checks import Array
 from ..data import Records, Regression
 from ..data.signals import energy, padded
-from .solution import Roots, Solution
+from .response import about
+from .solution import Candidate, Combined
 
 NEARLY = 2.0
 """A model is kept if its sum of squared simulation errors is within this factor of the smallest.
@@ -23,7 +22,7 @@ forms.py uses the same factor in its test for feedback bias. Benchmarks: plant-t
 _TINY = 1e-300
 
 
-def weigh(records: Records, forms: dict[str, Solution]) -> dict[str, float]:
+def weigh(records: Records, forms: dict[str, Candidate]) -> dict[str, float]:
     """Return the weights, which sum to one, of the models that are kept for the average.
 
     Models whose simulation error on the training data exceeds `NEARLY` times the smallest are
@@ -41,7 +40,7 @@ def weigh(records: Records, forms: dict[str, Solution]) -> dict[str, float]:
     return {name: ratio / sum(ratios.values()) for name, ratio in ratios.items()}
 
 
-def _signal_to_noise(forms: dict[str, Solution], name: str) -> float:
+def _signal_to_noise(forms: dict[str, Candidate], name: str) -> float:
     """Return ``|g|^2 / trace(cov g)`` for the model `name`, which is its unnormalised weight.
 
     Models that agree have the same numerator, and then this is inverse-variance weighting. The
@@ -52,22 +51,21 @@ def _signal_to_noise(forms: dict[str, Solution], name: str) -> float:
     The "unweighted" model ignores the colour of the noise, so it fits some noise as if it were
     response, which inflates its ``|g|^2``. It therefore uses the numerator of the "filtered" model.
     """
-    g, _, _ = forms["filtered" if name == "unweighted" else name].estimate
-    _, std, _ = forms[name].estimate
-    return float(np.sum(g**2) / np.sum(std**2)) + _TINY
+    g = forms["filtered" if name == "unweighted" else name].response.g
+    return float(np.sum(g**2) / np.sum(forms[name].response.std ** 2)) + _TINY
 
 
-def simulation_errors(records: Records, forms: list[Solution]) -> list[list[Array]]:
+def simulation_errors(records: Records, forms: list[Candidate]) -> list[list[Array]]:
     """Return the output errors ``y - G u``, indexed [model][record], on the same samples for all.
 
     No noise model is used. The errors are detrended, and are NaN where the output is missing.
     """
     data = _common_regression(records, forms)
-    return [data.errors(form.responses) for form in forms]
+    return [data.errors(list(form.response.g.T)) for form in forms]
 
 
-def average(records: Records, forms: dict[str, Solution], weights: dict[str, float]) -> Solution:
-    """Return the weighted mean ``g = sum_k w_k g_k`` of the models named in `weights`.
+def average(records: Records, forms: dict[str, Candidate]) -> Combined:
+    """Return the weighted mean ``g = sum_k w_k g_k`` of the models that `weigh` keeps.
 
     Its covariance is ``sum_k p_k (cov g_k + (g_k - g)(g_k - g)')``, the mean square error of ``g``
     if model ``k`` is correct with probability ``p_k``. This is the formula of Bayesian model
@@ -78,49 +76,20 @@ def average(records: Records, forms: dict[str, Solution], weights: dict[str, flo
     nearly equal unless gaps leave the ARX model few rows, and then they keep its large variance
     from making the intervals too wide. The square mimics a weighted mean, to which a term with
     weight ``w`` contributes ``w^2`` times its variance. Benchmark: gaps.
-
-    The hyperparameters, the noise variance and `nll` are those of the first model in `weights`.
     """
-    members = [forms[name] for name in weights]
+    weights = weigh(records, forms)
+    solutions, responses = zip(*(forms[name] for name in weights), strict=True)
     if list(weights) == ["white"]:
-        return members[0]
-    length = max(member.model.length for member in members)
-    responses = np.array([_padded_responses(member, length) for member in members])
-    mean = np.average(responses, axis=0, weights=list(weights.values()))
-    differences = list(responses - mean)
-    counts = np.array([member.samples for member in members], float)
-    probabilities = (counts**2 / np.sum(counts**2)).tolist()
-    roots = [member.roots for member in members]
-    band_roots = [member.band_roots for member in members]
-    return replace(
-        members[0],
-        model=replace(members[0].model, length=length),
-        data=_common_regression(records, list(forms.values())),
-        means=list(mean),
-        roots=partial(_mixed, roots, differences, probabilities),
-        band_roots=partial(_mixed, band_roots, differences, probabilities),
-        collapsed=sorted({i for member in members for i in member.collapsed}),
-    )
+        return Combined.alone(solutions[0])
+    length = max(response.length for response in responses)
+    mean = np.average([padded(one.g, length) for one in responses], 0, list(weights.values()))
+    squares = np.array([solution.data.samples for solution in solutions], float) ** 2
+    response = about(mean, responses, (squares / squares.sum()).tolist())
+    data = _common_regression(records, list(forms.values()))
+    return Combined(solutions[0], weights, response, data, list(mean.T))
 
 
-def with_bands_of(trusted: Solution, other: Solution) -> Solution:
-    """Return the estimate of `other`, with its mean square error under the posterior of `trusted`.
-
-    The covariance is that of `trusted` plus ``d d'``, where ``d`` is the difference between the
-    two estimates. All fields but the means and the covariance are those of `trusted`. This
-    replaces the covariance of the output-error model, which is wrong in coloured noise.
-    """
-    length = other.model.length
-    differences = [_padded_responses(other, length) - _padded_responses(trusted, length)]
-    return replace(
-        trusted,
-        means=other.means,
-        roots=partial(_mixed, [trusted.roots], differences, [1.0]),
-        band_roots=partial(_mixed, [trusted.band_roots], differences, [1.0]),
-    )
-
-
-def _common_regression(records: Records, forms: list[Solution]) -> Regression:
+def _common_regression(records: Records, forms: list[Candidate]) -> Regression:
     """Return an unfiltered FIR regression, without transients, that can simulate all the models.
 
     Unless the first model starts from rest, the outputs for which it needs inputs from before the
@@ -133,23 +102,3 @@ def _common_regression(records: Records, forms: list[Solution]) -> Regression:
         skip=0 if first.rests else records.unscored(first.head),
     )
     return model.regression(records)
-
-
-def _padded_responses(solution: Solution, length: int) -> Array:
-    """Return the impulse responses, indexed [input, lag], truncated or zero-padded to `length`."""
-    return np.array([padded(g, length) for g in solution.responses])
-
-
-def _mixed(roots: list[Roots], differences: list[Array], probabilities: list[float]) -> list[Array]:
-    """Return, for each input, a root of the mixture's second moment ``sum_k p_k (C C' + d d')``.
-
-    Each argument has an entry per model ``k``: its covariance roots ``C``, its differences ``d``
-    indexed [input, lag], and ``p_k``. The root is the matrices ``sqrt(p_k) [C d]`` side by side.
-    A pickled `Result` refers to this function by name.
-    """
-    blocks_by_input: list[list[Array]] = [[] for _ in differences[0]]
-    for make_roots, by_input, probability in zip(roots, differences, probabilities, strict=True):
-        # Any further roots belong to transients or AR coefficients, and zip leaves them out.
-        for blocks, root, d in zip(blocks_by_input, make_roots(), by_input, strict=False):
-            blocks.append(math.sqrt(probability) * np.column_stack([padded(root, len(d)), d]))
-    return [np.hstack(blocks) for blocks in blocks_by_input]

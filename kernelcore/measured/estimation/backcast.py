@@ -15,7 +15,7 @@ from scipy import linalg
 from ...checks import Array
 from ..data import Records
 from ..data.signals import energy, observed, whitened
-from .solution import Solution
+from .solution import Tuned
 from .solving import Regulariser
 
 # The modes come from the previous estimate, so the two are updated in turn until the noise variance
@@ -28,7 +28,7 @@ _MOST_PASSES = 4
 _OUTPUTS_PER_MODE = 3
 
 
-def with_modes(solver: Regulariser, records: Records, solution: Solution) -> Solution:
+def with_modes(solver: Regulariser, records: Records, solution: Tuned) -> Tuned:
     """Estimate the backcast `solution` again, with the modes of its error projected out."""
     for _ in range(_MOST_PASSES):
         model, before = replace(solution.model, modes=modes(records, solution)), solution.noise_var
@@ -38,17 +38,17 @@ def with_modes(solver: Regulariser, records: Records, solution: Solution) -> Sol
     return solution
 
 
-def modes(records: Records, solution: Solution) -> Array:
+def modes(records: Records, solution: Tuned) -> Array:
     """Return the principal components of ``H d`` whose variance is above that of the noise.
 
     The covariance of ``d`` is that of the backward prediction errors of each input's AR model.
     """
     from scipy.signal import lfilter  # slow to import
 
-    model = solution.model
+    model, responses = solution.model, [solution.means[i] for i in solution.data.inputs]
     rows = max(min(model.head, max(map(len, records.outputs))), 1)
     covariance = np.zeros((rows, rows))
-    for i, (g, delay) in enumerate(zip(solution.responses, model.delays, strict=True)):
+    for i, (g, delay) in enumerate(zip(responses, model.delays, strict=True)):
         taps, inputs = records.whiteners[i], [u[:, i] for u in records.moves]
         innovations = whitened(inputs, taps)
         std = np.sqrt(energy(innovations) / observed(innovations))

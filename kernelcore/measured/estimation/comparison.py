@@ -1,4 +1,4 @@
-"""The percentage fit, and the comparison of kernels by hold-out validation."""
+"""The comparison of kernels by hold-out validation."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,18 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ... import checks as check
 from ...kernels import Kernel
 from ...threads import one_thread
 from ..data import read_data
-from ..data.reading import read_scored
 from ..data.signals import observed
 from ..result import Result
 from ..tuning.families import family
-from .estimate import estimate
-from .fitting import PerInput, regularised, unregularised
-from .request import Detrend, Initial, read_priors, read_request
+from .fitting import estimate, regularised
+from .holdout import fit_percent
+from .least_squares import unregularised
+from .request import Detrend, Initial, PerInput, read_priors, read_request
 
 # The fewest samples on each side of the split. One sample has no variation to fit or to score.
 _MIN_SAMPLES = 2
@@ -26,30 +25,6 @@ _MIN_SAMPLES = 2
 # normally keep the caller's order. A design choice: more decimals would let the search's tolerance
 # (1e-4 for a small model) decide ties, and fewer would hide real differences.
 _RANKING_DECIMALS = 3
-
-
-def fit_percent(actual: ArrayLike, estimate: ArrayLike) -> float:
-    """Return ``100 (1 - |actual - estimate| / |actual - mean(actual)|)``; 100 is a perfect fit.
-
-    This is the usual fit based on the normalised root-mean-square error. The samples at which
-    `actual` is NaN are left out. Several outputs give the mean of their fits, so that neither their
-    levels nor their units matter; time runs along the longer axis.
-    """
-    truth, guess = (one.squeeze() for one in read_scored(actual, estimate))
-    if truth.shape != guess.shape:
-        raise ValueError(
-            f"actual and estimate must have the same shape, got {truth.shape} and {guess.shape}"
-        )
-    time_axis = int(np.argmax(truth.shape)) if truth.ndim else 0
-    truth, guess = (np.ma.masked_invalid(np.atleast_1d(one)) for one in (truth, guess))
-    varies = np.ma.filled(truth.ptp(time_axis) > 0, False)
-    if not varies.any():
-        raise ValueError("actual is constant, so a fit is not defined; score a stretch that varies")
-    error_squares = np.ma.filled(((truth - guess) ** 2).sum(time_axis), 0.0)
-    total_squares = np.ma.filled((truth.anom(time_axis) ** 2).sum(time_axis), 0.0)  # about the mean
-    # A constant column has a zero sum of squares, so it is normalised by the sum over all columns.
-    normalisers = np.where(varies, total_squares, total_squares.sum())
-    return float(100 * np.mean(1 - np.sqrt(error_squares / normalisers)))
 
 
 class Score(NamedTuple):
@@ -124,10 +99,8 @@ def compare(
     length = request.length
     if length is None or request.initial in ("auto", "backcast"):
         with one_thread():
-            pilot = estimate(outputs[0], request, read_priors(outputs[0], "GC", None, None, "auto"))
-        # With unequal delays, g has extra rows that align the inputs on one axis of lags.
-        length = len(pilot.result.g) - int(np.ptp(request.delays))
-        modes = pilot.solution.model.modes
+            pilot = estimate(request, read_priors(outputs[0], "GC", None, None, "auto"), outputs[0])
+        length, modes = pilot.combined.response.length, pilot.combined.lead.model.modes
         request = replace(request, length=length, initial=pilot.result.initial, modes=modes)
     scores = []
     for name, kernel in zip(names, kernels, strict=True):

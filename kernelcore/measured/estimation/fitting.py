@@ -1,10 +1,8 @@
-"""The public estimators `fit` and `least_squares`, and the steps that each takes per output."""
+"""The estimator `fit`, and the steps that it takes for each output."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias, TypeVar, get_args
-
-from numpy.typing import NDArray
+from functools import partial
+from typing import Any, Literal, get_args
 
 from ... import checks as check
 from ...kernels import Kernel
@@ -15,17 +13,22 @@ from ..errors import warn
 from ..likelihood import MethodName, warn_of_rounding
 from ..progress import watched
 from ..result import Fitted, Result, together
-from .assemble import assemble
-from .estimate import estimate
-from .request import Detrend, Initial, Request, read_priors, read_request
-from .solving import Regulariser, solve_least_squares
-from .starts import pick_start, starts
+from .assemble import Estimate, assemble
+from .averaging import average
+from .forms import solve_forms
+from .length import Length, choose_length
+from .request import Detrend, Initial, PerInput, Request, read_priors, read_request
+from .solution import Tuned
+from .solving import Regulariser
 from .validation import validated
+from .weighting import reweighted
 
-_T = TypeVar("_T")
-PerInput: TypeAlias = Sequence[_T] | Mapping[Any, _T] | NDArray[Any] | _T
 NoiseName = Literal["auto", "white", "coloured", "colored"]
-PlainInitial = Literal["auto", "rest", "mean", "drop", "backcast"]
+
+# The most times that the records' weights are updated. A precise record's residuals first hold the
+# estimation error that a noisy one causes, so a ratio of 20 in the noise takes two updates, and one
+# of 1000 takes three or four. It is a cost limit, since each update repeats the estimate.
+_MOST_UPDATES = 5
 
 
 def fit(
@@ -119,10 +122,10 @@ def regularised(outputs: list[Records], j: int, request: Request, solver: Regula
     """
     records, fault = outputs[j], None
     with one_thread(), watched():
-        found, failure = estimate(records, request, solver), None
+        found, failure = estimate(request, solver, records), None
         if request.length is None:
-            found, failure = validated(found, request, solver)
-        residuals = found.records.unweighted(found.solution.residuals)
+            found, failure = validated(found, request, partial(estimate, request, solver))
+        residuals = found.records.unweighted(found.combined.data, found.combined.residuals)
         case = Case(found.result, records, request.delays, residuals, found.correlations, failure)
         if not request.warned:
             fault = diagnose(case, solver.tunes, request.implied_white)
@@ -133,36 +136,29 @@ def regularised(outputs: list[Records], j: int, request: Request, solver: Regula
         elif len(outputs) > 1:
             fault.args = (f"column {j} of y: {fault}",)
         warn(fault)
-    assert found.solution.posterior is not None
-    warn_of_rounding(found.solution.posterior, solver.method)
+    assert isinstance(found.combined.lead, Tuned)
+    warn_of_rounding(found.combined.lead.posterior, solver.method)
     return found.result
 
 
-def least_squares(
-    u: Any,
-    y: Any,
-    length: int,
-    *,
-    delay: PerInput[int] = 1,
-    detrend: Detrend = "constant",
-    initial: PlainInitial = "auto",
-) -> Fitted:
-    """Estimate the FIR model ``g`` by ordinary least squares, minimising ``|y - A g|^2``.
+def estimate(
+    request: Request, solver: Regulariser, records: Records, length: Length | None = None
+) -> Estimate:
+    """Choose the length unless it is given, estimate the candidate models, and average them.
 
-    There is no prior, and the arguments are as for `fit`. It needs more samples than coefficients,
-    and cannot estimate a transient. Directions that the input does not excite at all get zero, and
-    are left out of `std`.
+    Unless the caller fixed the noise variance, records whose noise differs are weighted and the
+    steps are repeated.
     """
-    check.choice("initial", initial, get_args(PlainInitial))
-    length = check.dense_length(length)
-    outputs, request = read_request(read_data(u, y), length, delay, detrend, initial, "white")
-    return together([unregularised(records, request, length) for records in outputs])
-
-
-def unregularised(records: Records, request: Request, length: int) -> Result:
-    """Return the least-squares FIR estimate for one output. No diagnostics are run."""
-    with one_thread():
-        models = starts(records, request, length, most=0)
-        solution = pick_start([solve_least_squares(records, model) for model in models])
-        result, _ = assemble(records, solution, {"white": 1.0}, "white")
-        return result
+    for updates in range(_MOST_UPDATES + 1):
+        lags = length or choose_length(records, request, solver)
+        forms = solve_forms(records, request, solver, lags)
+        combined = average(records, forms)
+        if solver.noise_var is not None or updates == _MOST_UPDATES:
+            break
+        if (better := reweighted(records, combined)) is None:
+            break
+        records = better
+    result, correlations = assemble(records, combined, request.noise)
+    if "predictor" in forms:  # its search is the slowest, and validation need not repeat it
+        lags = lags._replace(predictor=forms["predictor"].solution.settings)
+    return Estimate(result, records, lags, combined, correlations)

@@ -6,19 +6,20 @@ import numpy as np
 
 from ..data import Records
 from ..data.correlations import Correlations
-from ..data.signals import colour, energy, whitened, whitener
-from .averaging import NEARLY, simulation_errors, weigh, with_bands_of
+from ..data.signals import colour, energy, whitener
+from .averaging import NEARLY, simulation_errors, weigh
 from .length import Length, length_in_a_loop, longest_length, without_idle_tail
 from .noise import refine_filtered, solve_filtered, solve_predictor
 from .request import Request
-from .solution import Solution
+from .response import about
+from .solution import Candidate, Tuned
 from .solving import Regulariser
 from .starts import solve_white
 
 
 def solve_forms(
     records: Records, request: Request, solver: Regulariser, length: Length
-) -> dict[str, Solution]:
+) -> dict[str, Candidate]:
     """Return the candidate models by name; this package's docstring defines the names.
 
     The FIR output-error model is always estimated first. The noise counts as coloured if the caller
@@ -36,19 +37,20 @@ def solve_forms(
     The order matters: the result reports the hyperparameters of the first model that is kept.
     """
     white = solve_white(records, request, solver, length.lags, length.white)
+    alone = {"white": Candidate(white, white.response)}
     if request.noise == "white":
-        return {"white": white}
+        return alone
     coloured = request.noise == "coloured" or colour(white.residuals, records.trend)
     # In white noise the ARX model only serves to find a slow tail beyond an automatic length. The
     # FIR model can miss such a tail, because its kernel has a single decay rate.
     if not coloured and (request.length is not None or not solver.free):
-        return {"white": white}
+        return alone
 
     # Even if it cannot be a candidate, the ARX model is needed below for closed-loop data.
     longest = longest_length(records, request)
     predictor = solve_predictor(solver.freed(), records, white.model, longest, length.predictor)
 
-    def arx_candidate(lags: int) -> dict[str, Solution]:
+    def arx_candidate(lags: int) -> dict[str, Candidate]:
         """Return the ARX model, truncated by `without_idle_tail`, if it is a candidate."""
         if predictor is None or not solver.free:
             return {}
@@ -56,20 +58,23 @@ def solve_forms(
 
     arx = arx_candidate(length.lags)
     if not coloured:
-        return {"white": white} | arx
-    if "white" not in weigh(records, {"white": white} | arx):
+        return alone | arx
+    if "white" not in weigh(records, alone | arx):
         # The FIR model with AR noise has the same length, so it would be dropped as well.
         return arx
 
     if predictor is not None and _biased_by_feedback(records, white, predictor):
         model = replace(white.model, length=length_in_a_loop(records, request, length.lags))
-        filtered = refine_filtered(solver, records, model, predictor.means)
-        return {"filtered": filtered} | arx_candidate(model.length)
+        filtered = refine_filtered(solver, records, model, predictor.response.g)
+        return {"filtered": Candidate(filtered, filtered.response)} | arx_candidate(model.length)
     filtered = solve_filtered(solver, white, white.residuals, length.filtered)
-    return {"filtered": filtered} | arx | {"unweighted": with_bands_of(filtered, white)}
+    # The covariance of the output-error model is wrong in coloured noise. So its estimate gets its
+    # mean square error under the posterior of the model with AR noise.
+    unweighted = Candidate(filtered, about(white.g, [filtered.response], [1.0]))
+    return {"filtered": Candidate(filtered, filtered.response)} | arx | {"unweighted": unweighted}
 
 
-def _biased_by_feedback(records: Records, white: Solution, predictor: Solution) -> bool:
+def _biased_by_feedback(records: Records, white: Tuned, predictor: Candidate) -> bool:
     """Return whether to discard the output-error model `white` as biased by a closed loop.
 
     Two conditions must hold. First, a residual cross-correlation test must show that an input
@@ -81,11 +86,14 @@ def _biased_by_feedback(records: Records, white: Solution, predictor: Solution) 
     uses the controller's action to explain the slow disturbance. Differencing removes most of that
     disturbance.
     """
-    innovations = whitened(white.residuals, whitener(white.residuals, records.trend))
-    if not Correlations(records, innovations).tied_to_noise(white.model.delays):
+    residuals, taps = (
+        white.data.by_record(white.residuals),
+        whitener(white.residuals, records.trend),
+    )
+    if not Correlations(records, residuals, taps).tied_to_noise(white.model.delays):
         return False
-    truncated = without_idle_tail(predictor, white.model.length)
-    white_errors, arx_errors = simulation_errors(records, [white, truncated])
+    both = [Candidate(white, white.response), without_idle_tail(predictor, white.model.length)]
+    white_errors, arx_errors = simulation_errors(records, both)
     white_energy = energy([np.diff(errors) for errors in white_errors])
     arx_energy = energy([np.diff(errors) for errors in arx_errors])
     return arx_energy <= NEARLY * white_energy

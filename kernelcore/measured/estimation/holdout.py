@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...checks import Array
 from ..data import Records
+from ..data.reading import read_scored
 from ..data.signals import energy, observed
 from ..result import Result, first_trusted, forecast_at
 
@@ -17,6 +18,30 @@ _Z_95 = 1.96
 # the held-out part, and are made for this many of the longest records. These are cost limits; lower
 # ones make the coverage noisier.
 _MOST_PAST, _MOST_FUTURE, _MOST_RECORDS = 200, 200, 6
+
+
+def fit_percent(actual: ArrayLike, estimate: ArrayLike) -> float:
+    """Return ``100 (1 - |actual - estimate| / |actual - mean(actual)|)``; 100 is a perfect fit.
+
+    This is the usual fit based on the normalised root-mean-square error. The samples at which
+    `actual` is NaN are left out. Several outputs give the mean of their fits, so that neither their
+    levels nor their units matter; time runs along the longer axis.
+    """
+    truth, guess = (one.squeeze() for one in read_scored(actual, estimate))
+    if truth.shape != guess.shape:
+        raise ValueError(
+            f"actual and estimate must have the same shape, got {truth.shape} and {guess.shape}"
+        )
+    time_axis = int(np.argmax(truth.shape)) if truth.ndim else 0
+    truth, guess = (np.ma.masked_invalid(np.atleast_1d(one)) for one in (truth, guess))
+    varies = np.ma.filled(truth.ptp(time_axis) > 0, False)
+    if not varies.any():
+        raise ValueError("actual is constant, so a fit is not defined; score a stretch that varies")
+    error_squares = np.ma.filled(((truth - guess) ** 2).sum(time_axis), 0.0)
+    total_squares = np.ma.filled((truth.anom(time_axis) ** 2).sum(time_axis), 0.0)  # about the mean
+    # A constant column has a zero sum of squares, so it is normalised by the sum over all columns.
+    normalisers = np.where(varies, total_squares, total_squares.sum())
+    return float(100 * np.mean(1 - np.sqrt(error_squares / normalisers)))
 
 
 class Simulation(NamedTuple):
@@ -54,8 +79,10 @@ def simulations(result: Result, records: Records, cuts: list[int]) -> tuple[Simu
 def _scored(parts: list[Array]) -> Simulation:
     """Pool the records' `parts`, each of which has a row of outputs and a row of errors."""
     errors = [own for _, own in parts]
-    variation = energy([y - np.nanmean(y) for y, _ in parts if np.nanmax(y) > np.nanmin(y)])
-    fit = 100 * (1 - math.sqrt(energy(errors) / variation)) if variation else math.nan
+    fit = math.nan
+    if any(np.nanmax(y) > np.nanmin(y) for y, _ in parts):
+        centred = np.concatenate([y - np.nanmean(y) for y, _ in parts])
+        fit = fit_percent(centred, np.nan_to_num(centred - np.concatenate(errors)))
     return Simulation(fit, energy(errors) / max(observed(errors), 1))
 
 

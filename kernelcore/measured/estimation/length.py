@@ -7,20 +7,18 @@ the cost limits, their effect shows in ``python -m benchmarks plant-tests colour
 """
 
 import math
-from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
 from ..data import Records
 from ..data.signals import colour, observed
 from ..diagnostics import still_alive, tail_stands_out
 from ..tuning.objective import Setting
 from .noise import solve_filtered
 from .request import Request
-from .solution import Roots, Solution
+from .response import Response
+from .solution import Candidate
 from .solving import Regulariser, chance_gain
 from .starts import CLEARLY, trial_start
 
@@ -63,9 +61,9 @@ class Length(NamedTuple):
     """
 
     lags: int
-    white: list[Setting] | None = None
-    filtered: list[Setting] | None = None
-    predictor: list[Setting] | None = None
+    white: dict[str, Setting] | None = None
+    filtered: dict[str, Setting] | None = None
+    predictor: dict[str, Setting] | None = None
 
 
 def choose_length(records: Records, request: Request, solver: Regulariser) -> Length:
@@ -82,7 +80,7 @@ def choose_length(records: Records, request: Request, solver: Regulariser) -> Le
     for lags in _trial_lengths(records, request):
         model = trial_start(records, request, lags)
         trial = white = solver.solve(model, model.regression(records), white_start, rough=True)
-        white_start = white.settings[: records.width]
+        white_start = white.input_settings
         coloured = bool(colour(white.residuals, records.trend))
         if coloured:
             # A long output-error model fits slow noise as a tail of the response, so its residuals
@@ -91,17 +89,17 @@ def choose_length(records: Records, request: Request, solver: Regulariser) -> Le
             trial = solve_filtered(solver, white, white.data.errors([]), filtered_start)
             noise = white.data.errors(trial.means)
             trial = solve_filtered(solver, white, noise, trial.settings)
-            filtered_start = trial.settings[: records.width]
+            filtered_start = trial.input_settings
         if trial.evidence < chance_gain(records.width):
             return Length(min(lags, _FALLBACK_LENGTH))
-        useful = useful_length(trial, white.noise_var)
+        useful = useful_length(trial.response, white.noise_var)
         needs_three_models = coloured and request.noise != "white"
         at_cost_limit = needs_three_models and lags >= _MAX_COLOURED_SIZE // records.width
         # The prior pulls the end of a truncated response towards zero. Truncation shows most
         # clearly in the output-error model, which has no noise model to absorb the missing tail.
-        if at_cost_limit or useful < lags or not still_alive(*white.estimate[:2]):
+        if at_cost_limit or useful < lags or not still_alive(white.response.g, white.response.std):
             break
-        white_start = [_with_decay_within(lags, setting) for setting in white_start]
+        white_start = {name: _with_decay_within(lags, own) for name, own in white_start.items()}
     return Length(useful, white_start, filtered_start)
 
 
@@ -146,7 +144,7 @@ def _trial_lengths(records: Records, request: Request) -> list[int]:
     return sorted({max(1, min(length, longest)) for length in lengths})
 
 
-def useful_length(solution: Solution, noise_var: float) -> int:
+def useful_length(response: Response, noise_var: float) -> int:
     """Return the length beyond which the response is negligible, with a margin.
 
     The tail's expected energy is the sum of ``g^2 + std^2`` over its lags and over the inputs. It
@@ -155,7 +153,7 @@ def useful_length(solution: Solution, noise_var: float) -> int:
     the posterior variance is large, and the shortened model would fit the missing tail with large
     coefficients in the directions that the input hardly excites.
     """
-    g, std, _ = solution.estimate
+    g, std = response.g, response.std
     energy_by_lag = np.sum(g**2 + std**2, axis=1)
     tail_energies = np.cumsum(energy_by_lag[::-1])[::-1]  # from each lag to the end
     threshold = _NEGLIGIBLE * min(np.sum(std**2), noise_var)
@@ -163,29 +161,14 @@ def useful_length(solution: Solution, noise_var: float) -> int:
     return min(len(g), math.ceil(_MARGIN_FACTOR * needed) + _MARGIN_LAGS)
 
 
-def without_idle_tail(predictor: Solution, lags: int) -> Solution:
-    """Return the ARX solution `predictor` with its impulse response ``B / A`` truncated.
+def without_idle_tail(predictor: Candidate, lags: int) -> Candidate:
+    """Return the ARX model `predictor` with its impulse response ``B / A`` truncated.
 
     It is truncated at `lags`, because a slow pole of the noise, which ``B`` cancels only roughly,
     would otherwise appear as a tail of the response. But if the response is still over `CLEARLY`
     standard deviations from zero there, it is kept up to its `useful_length`.
     """
-    g, std, _ = predictor.estimate
+    g, std = predictor.response.g, predictor.response.std
     if tail_stands_out(g[:lags], std[:lags], CLEARLY).any():
-        lags = max(lags, useful_length(predictor, math.inf))
-    lags = min(lags, len(g))
-    roots = [root[:lags].copy() for root in predictor.roots()]
-    return replace(
-        predictor,
-        model=replace(predictor.model, length=lags),
-        means=[mean[:lags] for mean in predictor.means],
-        roots=roots.copy,  # a function that returns the list and, unlike a lambda, can be pickled
-        band_roots=partial(_leading, predictor.band_roots, lags)
-        if predictor.collapsed
-        else roots.copy,
-    )
-
-
-def _leading(roots: Roots, lags: int) -> list[Array]:
-    """Return the first `lags` rows of each root. A pickled `Result` refers to this by name."""
-    return [root[:lags] for root in roots()]
+        lags = max(lags, useful_length(predictor.response, math.inf))
+    return predictor._replace(response=predictor.response.truncated(lags))

@@ -1,9 +1,11 @@
 """Validation of the caller's options, which happens once, before any estimation."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import checks as check
 from ...checks import Array
@@ -15,6 +17,8 @@ from ..likelihood import METHODS, unit_free
 from ..tuning.families import family
 from .solving import Regulariser
 
+_T = TypeVar("_T")
+PerInput: TypeAlias = Sequence[_T] | Mapping[Any, _T] | NDArray[Any] | _T
 Initial = Literal["auto", "rest", "mean", "transient", "drop", "backcast"]
 Detrend = Literal["constant", "linear"] | bool
 # The number of trend terms per record for each value of `detrend`: an offset, and then a slope.

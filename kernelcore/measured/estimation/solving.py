@@ -1,22 +1,17 @@
-"""Solve one linear regression with white noise, by empirical Bayes or by least squares."""
+"""Solve a regression on any list of blocks, with white noise, by empirical Bayes."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
-from scipy import linalg
-
-from ...checks import Array
-from ..data import Records, Regression
+from ..data import Regression
+from ..data.blocks import Block
 from ..data.correlations import moving_together
-from ..likelihood import METHODS, Posterior
-from ..tuning.collapse import MOST_LAGS, collapsed
+from ..likelihood import METHODS
 from ..tuning.families import Branch, family
-from ..tuning.objective import NOISE_FLOOR, Objective, Point, Problem, Setting
+from ..tuning.objective import Objective, Point, Problem, Setting
 from ..tuning.search import search
-from ..tuning.uncertainty import widened_roots
-from .solution import Model, Solution
+from .model import Model
+from .solution import Tuned
 
 # The rise in nll at which collinear inputs are denied a common prior. A chi-squared variable with
 # three degrees of freedom, for the hyperparameters of one input, exceeds it once in 6000 times.
@@ -78,55 +73,34 @@ class Regulariser:
         self,
         model: Model,
         data: Regression,
-        start: list[Setting] | None = None,
+        start: Mapping[str, Setting] | None = None,
         *,
         rough: bool = False,
-    ) -> Solution:
+    ) -> Tuned:
         """Maximise the marginal likelihood of `data` (empirical Bayes), and return the posterior.
 
         The search is local from `start` if that is given, and otherwise global. With `rough` it
-        stops within a fraction of a standard error of the optimum. Blocks of regressors that follow
-        the inputs, which are transients or AR terms, get tuned DC priors. `model` is only stored.
+        stops within a fraction of a standard error of the optimum. `model` is only stored.
         """
-        width = len(self.families)
-        families = self.families + [family("DC") for _ in range(width, data.blocks)]
-        scales = self.scales + [None for _ in range(width, data.blocks)]
-        problem = Problem(data, families, scales, self.noise_var, rough)
-        method = None if self.method == "auto" else METHODS[self.method]
-        point, converged = search(problem, method, start)
-        if self.free:
-            point = _share_a_prior(problem, point, moving_together(data, width))
+        families, scales = zip(*map(self._prior, data.blocks), strict=True)
+        problem = Problem(data, list(families), list(scales), self.noise_var, rough)
+        found = search(problem, None if self.method == "auto" else METHODS[self.method], start)
+        point = _share_a_prior(problem, found.point) if self.free else found.point
         posterior = point.posterior.final()
         noise_var = problem.noise(point.settings, posterior.misfit)
+        settings = {b.name: own for b, own in zip(data.blocks, point.settings, strict=True)}
         means = posterior.means()
-        # The credible intervals are computed on demand, from sums of products without the samples.
-        faint, kept = collapsed(problem, point, width), [len(mean) for mean in means]
-        for i in faint:
-            kept[i] = max(kept[i], min(data.lengths[i], MOST_LAGS))
-        stored = Problem(data.digest(kept), families, scales, self.noise_var)
-        return Solution(
-            model,
-            data,
-            means,
-            roots=partial(_roots, posterior, noise_var),
-            band_roots=partial(widened_roots, stored, point.settings, width, faint),
-            noise_var=noise_var,
-            samples=data.samples,
-            nll=posterior.nll(noise_var),
-            posterior=posterior,
-            settings=point.settings,
-            converged=converged,
-            collapsed=faint,
-        )
+        return Tuned(model, data, means, noise_var, problem, posterior, settings, found.converged)
+
+    def _prior(self, block: Block) -> tuple[tuple[Branch, ...], float | None]:
+        """Return a block's family of kernels, and its scale if that is fixed."""
+        if block.kernel is None and block.input is not None:
+            return self.families[block.input], self.scales[block.input]
+        return family(block.kernel), None
 
 
-def _roots(posterior: Posterior, noise_var: float) -> list[Array]:
-    """Return the posterior covariance roots, by scaling those for unit noise variance in place."""
-    return [np.multiply(root, math.sqrt(noise_var), out=root) for root in posterior.roots()]
-
-
-def _share_a_prior(problem: Problem[Regression], point: Point, group: list[int]) -> Point:
-    """Return `point` with one prior for all the collinear inputs in `group`, if the data allow it.
+def _share_a_prior(problem: Problem[Regression], point: Point) -> Point:
+    """Return `point` with one prior for all the collinear inputs, if the data allow it.
 
     With collinear inputs, the marginal likelihood tends to set all scales but one to zero, as in
     automatic relevance determination. The posterior then hides that the split between the inputs is
@@ -134,6 +108,7 @@ def _share_a_prior(problem: Problem[Regression], point: Point, group: list[int])
     others, without tuning again. It returns `point` unchanged if a likelihood-ratio test rejects
     that, or if the inputs have different kernel families.
     """
+    group = [problem.data.inputs[i] for i in moving_together(problem.data)]
     if len(group) < 2 or any(problem.families[i] != problem.families[group[0]] for i in group):
         return point
     means = point.posterior.means()
@@ -143,25 +118,3 @@ def _share_a_prior(problem: Problem[Regression], point: Point, group: list[int])
     objective = Objective(problem, settings, problem.data.length)
     shared = objective(objective.start)
     return point if shared.value > point.value + _SHARED_PRIOR_THRESHOLD else shared
-
-
-def solve_least_squares(records: Records, model: Model) -> Solution:
-    """Estimate the FIR model by ordinary least squares, through a QR factorisation.
-
-    The pseudoinverse gives the minimum-norm solution, so directions that the input does not excite
-    get a zero estimate and zero variance. The noise variance is the usual unbiased estimate.
-    """
-    data = model.regression(records)
-    size = data.blocks * data.length
-    if data.count <= size:
-        raise ValueError(
-            f"least squares needs more than {size} usable samples for {size} coefficients, got "
-            f"{data.count}; shorten length, or use fit"
-        )
-    triangle = data.triangle  # the triangular factor R of the augmented matrix [regressors, y]
-    root, rank = linalg.pinv(triangle[:-1, :-1], return_rank=True)
-    g = root @ triangle[:-1, -1]
-    residual = triangle[:, -1] - triangle[:, :-1] @ g
-    noise_var = max(float(residual @ residual) / (data.count - rank), NOISE_FLOOR)
-    roots = partial(np.split, math.sqrt(noise_var) * root, data.blocks)
-    return Solution(model, data, np.split(g, data.blocks), roots, roots, noise_var, data.samples)

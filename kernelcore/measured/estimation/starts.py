@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from ..data import Records
 from ..data.signals import colour, observed
 from ..tuning.objective import Setting
 from .backcast import with_modes
+from .model import Model
 from .request import Request
-from .solution import Model, Solution
+from .solution import Solution, Tuned
 from .solving import Regulariser, chance_gain
+
+_Solved = TypeVar("_Solved", bound=Solution)
 
 # The first outputs are simply dropped if they are at most one in 8, and the rest of the data hold
 # 80% of each input's sum of squares. Both are design choices. They accept a standard error that is
@@ -50,8 +54,8 @@ def solve_white(
     request: Request,
     solver: Regulariser,
     length: int,
-    start: list[Setting] | None,
-) -> Solution:
+    start: dict[str, Setting] | None,
+) -> Tuned:
     """Estimate the FIR output-error model, choosing among the treatments of initial conditions.
 
     The search for the hyperparameters begins at `start`, if that is given.
@@ -171,7 +175,7 @@ def trial_start(records: Records, request: Request, length: int) -> Model:
     return Model(length, request.delays, "backcast", skip)
 
 
-def pick_start(solutions: list[Solution]) -> Solution:
+def pick_start(solutions: list[_Solved]) -> _Solved:
     """Return the only solution, or test the first, "rest", as a null hypothesis against the second.
 
     Against "transient" this is a likelihood-ratio test on the marginal likelihood. The likelihoods
@@ -181,7 +185,7 @@ def pick_start(solutions: list[Solution]) -> Solution:
     if len(solutions) == 1:
         return solutions[0]
     rest, other = solutions
-    if other.model.initial == "transient":
+    if isinstance(rest, Tuned) and isinstance(other, Tuned) and other.model.initial == "transient":
         threshold = chance_gain(len(rest.data.outputs))  # there is one transient per record
         return other if other.nll < rest.nll - threshold else rest
     # For Gaussian noise, this is the asymptotic standard error of the ratio of two variance

@@ -9,6 +9,7 @@ The constants are design choices, not derived. Missed failures show in
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,10 @@ from ...checks import Array
 from ..data import Records
 from ..data.signals import observed
 from ..diagnostics import Failure
-from .estimate import Estimate, estimate
+from .assemble import Estimate
 from .holdout import Simulation, coverage, simulations, variance_on_a_repeat
+from .length import Length
 from .request import Request
-from .solving import Regulariser
 
 # The fraction of each record's observed outputs that is held out. With less the scores are noisier,
 # and with more the model that is scored is less like the one that is returned.
@@ -48,7 +49,7 @@ _SHORTER = (4, 16)
 
 
 def validated(
-    found: Estimate, request: Request, solver: Regulariser
+    found: Estimate, request: Request, estimate: Callable[[Records, Length], Estimate]
 ) -> tuple[Estimate, Failure | None]:
     """Return `found` or a shorter estimate, with its `validation_fit`, and any failure to report.
 
@@ -61,7 +62,7 @@ def validated(
     cuts = [_cut(y) if len(y) >= shortest else len(y) for y in records.outputs]
     if (training := _earlier(records, cuts, request, length.lags)) is None:
         return found, None
-    trial = estimate(training, request, solver, length).conditional
+    trial = estimate(training, length).conditional
     earlier, later = simulations(trial, records, cuts)
     covered, failure = coverage(trial, records, cuts), None
     failed = _simulation_fails(earlier, later) or covered < _LEAST_COVERAGE
@@ -71,11 +72,11 @@ def validated(
         divisors = _SHORTER if later.error > _FAR * earlier.error else ()
         scores = {}
         for shorter in {length.lags // divisor for divisor in divisors} - {0}:
-            trial = estimate(training, request, solver, length._replace(lags=shorter)).result
+            trial = estimate(training, length._replace(lags=shorter)).result
             scores[shorter] = simulations(trial, records, cuts)[1]
         best = min(scores, key=lambda lags: scores[lags].error, default=None)
         if best is not None and _FAR * scores[best].error < later.error:
-            found = estimate(records, request, solver, length._replace(lags=best))
+            found = estimate(records, length._replace(lags=best))
             later, failure = scores[best], failure._replace(returned=best)
     fit = None if math.isnan(later.fit) else later.fit
     return found._replace(result=replace(found.result, validation_fit=fit)), failure

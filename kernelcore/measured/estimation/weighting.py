@@ -8,7 +8,7 @@ from scipy.special import chdtri, digamma, polygamma
 from ...checks import Array
 from ..data import Records
 from ..data.signals import colour, energy, observed, whitened, whitener
-from .solution import Solution
+from .solution import Combined, Tuned
 
 # The values below are design choices, not derived.
 #
@@ -28,7 +28,7 @@ _MOST_RATIO = 1e4
 _TINY = 1e-300
 
 
-def reweighted(records: Records, solution: Solution) -> Records | None:
+def reweighted(records: Records, solution: Combined) -> Records | None:
     """Return `records` with weights that make the noise equal, or None if it already is.
 
     `solution` was estimated from `records`, so its residuals have their present weights. Each
@@ -69,14 +69,14 @@ def reweighted(records: Records, solution: Solution) -> Records | None:
 
     old = np.array([records.weight(r) for r in range(len(records.outputs))])
     new = old.copy()
-    new[np.array(records.longest(len(known)))[known]] *= np.exp(-shrunk / 2)
+    new[np.array(solution.data.records)[known]] *= np.exp(-shrunk / 2)
     new = np.minimum(new, _MOST_RATIO * new.min())
     # A mean square of one keeps the weighted signals at about unit size.
     new /= np.sqrt(np.average(new**2, weights=[len(y) for y in records.outputs]))
     return None if np.allclose(new, old) else replace(records, weights=new)
 
 
-def _degrees_of_freedom(records: Records, solution: Solution) -> Array:
+def _degrees_of_freedom(records: Records, solution: Combined) -> Array:
     """Return each residual's degrees of freedom, less its record's part of the model's own.
 
     Without that correction, a short record with a large weight would be fitted exactly, and would
@@ -84,8 +84,8 @@ def _degrees_of_freedom(records: Records, solution: Solution) -> Array:
     and at most the log determinant of the marginal likelihood. A record takes a part in proportion
     to its weighted samples.
     """
-    assert solution.posterior is not None
+    assert isinstance(solution.lead, Tuned)
     counts = np.array([own.count for own in solution.data.unknowns])
-    information = counts * np.array([records.weight(r) for r in records.longest(len(counts))]) ** 2
-    coefficients = min(records.width * solution.model.length, solution.posterior.logdet)
+    information = counts * np.array([records.weight(r) for r in solution.data.records]) ** 2
+    coefficients = min(solution.response.g.size, solution.lead.posterior.logdet)
     return np.asarray(counts - coefficients * information / (information.sum() + _TINY))

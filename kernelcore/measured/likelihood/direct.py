@@ -44,11 +44,11 @@ class DensePosterior(Posterior):
         self.misfit = float(self._whitened @ self._whitened)
 
     def means(self) -> list[Array]:
-        return list(np.split(self._whitened @ self._gain, self.data.blocks))
+        return list(np.split(self._whitened @ self._gain, len(self.data.blocks)))
 
     def roots(self) -> list[Array]:
         values, vectors = linalg.eigh(self._prior - self._gain.T @ self._gain)
-        return list(np.split(vectors * np.sqrt(np.maximum(values, 0)), self.data.blocks))
+        return list(np.split(vectors * np.sqrt(np.maximum(values, 0)), len(self.data.blocks)))
 
     def rounding(self) -> float:
         return EPS * self.size()
@@ -65,10 +65,10 @@ class QRPosterior(Posterior):
         self.logdet, self.misfit = self._solution.logdet, self._solution.misfit
 
     def means(self) -> list[Array]:
-        return list(np.split(self._solution.mean(), self.data.blocks))
+        return list(np.split(self._solution.mean(), len(self.data.blocks)))
 
     def roots(self) -> list[Array]:
-        return list(np.split(self._solution.root(), self.data.blocks))
+        return list(np.split(self._solution.root(), len(self.data.blocks)))
 
     def rounding(self) -> float:
         conditions = [

@@ -1,6 +1,6 @@
 """The estimated noise model, and the correlations of the residuals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -43,8 +43,8 @@ class Noise:
     reason: str
     taps: Array
     variance: float
-    weights: dict[str, float] = field(default_factory=dict, kw_only=True)
-    record_variances: Array | None = field(default=None, kw_only=True)
+    weights: dict[str, float]
+    record_variances: Array | None = None
 
     def spectrum(self, omega: ArrayLike, *, dt: float = 1.0) -> Array:
         """The noise spectrum at `omega`, in radians per unit of time, for the sample time `dt`.

@@ -1,7 +1,7 @@
 """An estimated impulse response, with its predictions, credible intervals and exports."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,7 +101,7 @@ class Result:
     dt: float | None
     layout: Layout
     spread: Spread
-    validation_fit: float | None = field(default=None, kw_only=True)
+    validation_fit: float | None = None
 
     @property
     def _columns(self) -> Array:

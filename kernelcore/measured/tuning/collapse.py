@@ -36,13 +36,10 @@ _TIME_CONSTANTS = (1 / 4, 1 / 16, 1 / 64)
 _STEP = 1.0
 
 
-def collapsed(problem: Problem[Moments], point: Point, inputs: int) -> list[int]:
-    """Return the indices of the inputs whose scale was tuned, and has collapsed."""
-    return [
-        i
-        for i, prior in enumerate(point.posterior.priors[:inputs])
-        if problem.scales[i] is None and _expected_energy(problem.data, i, prior) < _FAINT
-    ]
+def collapsed(problem: Problem[Moments], priors: list[Prior]) -> list[int]:
+    """Return the indices of the inputs' blocks whose scale was tuned, and has collapsed."""
+    tuned = [block for block in problem.data.inputs if problem.scales[block] is None]
+    return [i for i in tuned if _expected_energy(problem.data, i, priors[i]) < _FAINT]
 
 
 def _expected_energy(data: Moments, block: int, prior: Prior) -> float:

@@ -6,13 +6,14 @@ comes almost free and cuts the evaluations to a handful, or take long trial step
 one, where an evaluation costs the most.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ...checks import Array
-from .objective import Objective, Point
+from .objective import Objective, Point, Setting
 
 MAX_STEPS = 200  # a search that needs more is reported as not converged
 
@@ -21,9 +22,6 @@ MAX_STEPS = 200  # a search that needs more is reported as not converged
 _USUAL_STEPS = 25
 # A search also stops when this many accepted steps have together gained less than the tolerance.
 _PATIENCE = 4
-# A thinned likelihood is within about this of the exact one near a minimum, so it cannot guide the
-# search any closer. A larger value spends more of the costly exact evaluations.
-_THIN_ERROR = 0.1
 
 # The usual trust-region rule, on the ratio of the actual decrease to the predicted one: shrink the
 # region below the first ratio, and widen it above the second.
@@ -47,21 +45,25 @@ class Outcome(NamedTuple):
 
     point: Point
     converged: bool
+    secants: Sequence[Secant] = ()
+    """What its last steps showed of the curvature."""
+    ahead: list[Setting] | None = None
+    """Where a next step would have ended, if that would have gained little."""
 
 
-def newton(objective: Objective, tolerance: float) -> Outcome:
+def newton(objective: Objective, tolerance: float, after: Outcome | None = None) -> Outcome:
     """Minimise by a trust-region Newton method, until the predicted decrease is under `tolerance`.
 
     The average-information matrix only approximates the Hessian, so the most recent steps correct
-    it by BFGS updates. If the objective is thinned, the last steps are taken on the exact one.
+    it by BFGS updates. `after` is a search on an approximation, which ended where this one starts.
     """
     x, radius = objective.start, 1.0
-    point = objective(x)
+    point = after.point if after and not after.point.posterior.thin else objective(x)
     if (objective.lower == objective.upper).all():  # every hyperparameter is fixed
         return Outcome(point, True)
     gradient, information = objective.derivatives(point)
     values = [point.value]  # at the accepted points
-    secants: list[Secant] = []
+    secants = list(after.secants) if after else []
     # With several responses, a weak one would oscillate until all of its curvature is known.
     memory = _SECANTS if len(objective.branches) == 1 else 2 * len(x)
     for count in range(MAX_STEPS):
@@ -74,18 +76,10 @@ def newton(objective: Objective, tolerance: float) -> Outcome:
         predicted = -step.dot(gradient + hessian.dot(step) / 2)
         recent = values[-1 - _PATIENCE] - point.value if len(values) > _PATIENCE else np.inf
         remaining = min(predicted, recent)  # an estimate of what is left to gain
-
-        if objective.provisional and remaining < _THIN_ERROR:
-            objective.faint = 0.0  # every later evaluation is exact
-            if point.posterior.thin:  # start again, from where the last short step would end
-                x = _moved(objective, x, step) if predicted < _THIN_ERROR else x
-                point, radius = objective(x), 1.0
-                (gradient, information), values = objective.derivatives(point), [point.value]
-                continue
-        if remaining < tolerance * max(1.0, count / _USUAL_STEPS) ** 3:
-            return Outcome(point, True)
-
         moved = _moved(objective, x, step)
+        if remaining < tolerance * max(1.0, count / _USUAL_STEPS) ** 3:
+            ahead = objective.settings(moved) if predicted < tolerance else None
+            return Outcome(point, True, secants, ahead)
         trial = objective(moved)
         decrease, size = point.value - trial.value, float(np.abs(step / objective.strides).max())
         radius = _next_radius(radius, size, decrease, predicted)

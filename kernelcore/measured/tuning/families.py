@@ -1,25 +1,28 @@
 """The coordinates in which `fit` searches each family of kernels, with their Jacobians and grids.
 
-The first coordinate is always the logit of the decay. A family is one or more *branches*, on each
-of which the kernel is a smooth function of its coordinates; GC has two, which meet at its kink.
+The names, the coordinates and their bounds are those of `kernels.families`, and the first is always
+the logit of the decay. A family is one or more *branches*, on each of which the kernel is a smooth
+function of its coordinates; GC has two, which meet at its kink.
 A grid must be about as fine as the likelihood's minima are wide: a coarser one misses some of them,
 and the time of a grid search is proportional to the number of its points.
 """
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import ClassVar
+from functools import cache, cached_property
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import expit
 
 from ...checks import Array
-from ...kernels import DC, DI, HC, HF, OC, SS, TC, Kernel
+from ...kernels import OC, Kernel
 from ...kernels.families import (
-    CORRELATION_RANGE,
     DECAY_RANGE,
+    Bounds,
+    BuiltIn,
     alpha_at,
+    families,
     generalised,
     require_built_in,
     split_name,
@@ -33,6 +36,7 @@ Coordinates = tuple[float, ...]
 _PEAKS, _EVEN, _LOWEST = 2, 5, FREQUENCIES[1:3]
 # OC's omega stays this far from 0 and pi, where its derivative in -cos(omega) is infinite.
 _EDGE = 1e-4
+_DECAY_STRIDE = 0.6
 
 
 @cache
@@ -50,27 +54,27 @@ def _decay_grid(spacing: float) -> Coordinates:
 class Branch:
     """A fixed kernel, which has no coordinates. The subclasses free its hyperparameters."""
 
-    template: Kernel
+    given: Any
+    """The kernel object or, in a subclass, the name of a family in `kernels.families`."""
 
-    bounds: ClassVar[tuple[tuple[float, float], ...]] = ()
-    strides: ClassVar[Coordinates] = ()
-    """A cautious step in each coordinate, which is the unit of the trust region's radius."""
-    spacing: ClassVar[float] = 0.6
-    """The spacing of the grid's logits of the decay, up to order two."""
-    others: ClassVar[tuple[Coordinates, ...]] = ()
-    """The grid's values of the coordinates after the decay."""
+    @property
+    def bounds(self) -> tuple[Bounds, ...]:
+        """The range of each coordinate."""
+        return ()
+
+    @property
+    def strides(self) -> Coordinates:
+        """A cautious step in each coordinate, which is the unit of the trust region's radius."""
+        return ()
 
     @property
     def grid(self) -> tuple[Coordinates, ...]:
-        """The grid's values of each coordinate. High orders have narrower minima."""
-        if not self.bounds:
-            return ()
-        order = getattr(self.template, "order", 1)
-        return (_decay_grid(self.spacing / (1 if order < 3 else 2)), *self.others)
+        """The grid's values of each coordinate."""
+        return ()
 
     def kernel(self, x: Coordinates) -> Kernel:
         """The kernel at `x`."""
-        return self.template
+        return cast("Kernel", self.given)
 
     def slopes(self, kernel: Kernel, x: Coordinates) -> tuple[list[Slope], Array]:
         """The kernel's own derivatives, and the Jacobian of its hyperparameters in `x`."""
@@ -93,68 +97,66 @@ Slice = tuple[Branch, Branch]
 """A branch to descend on, and one whose grid gives the starting points."""
 
 
-@dataclass(frozen=True)
-class Decaying(Branch):
-    """DI, TC, HF and SS, whose only hyperparameter is the decay."""
+def _by_correlation(x: float, beta: float) -> list[float]:
+    """The derivatives of ``alpha = tanh(x) / sqrt(beta)``, in the logit of beta and in `x`."""
+    root = math.sqrt(beta)
+    return [-math.tanh(x) / root * (1 - beta) / 2, 1 / (root * math.cosh(x) ** 2)]
 
-    bounds: ClassVar[tuple[tuple[float, float], ...]] = (DECAY_RANGE,)
-    spacing = 0.4
-    strides: ClassVar[Coordinates] = (0.6,)
+
+def _by_shape(x: float, beta: float) -> list[float]:
+    """The same for the alpha with ``1 - alpha beta = (1 - beta)**x``."""
+    alpha = alpha_at(x, beta)
+    rest = 1 - alpha * beta
+    return [x * rest - alpha * (1 - beta), -rest * math.log1p(-beta) / beta]
+
+
+# For each coordinate that can follow the decay: its grid, its stride, and the derivatives of alpha.
+_SECOND = {
+    "correlation": ((-2.5, -1.2, -0.45, 0.3, 1.1, 2.0, 3.2), 0.8, _by_correlation),
+    "shape": ((0.0, 0.35, 0.7, 1.0), 0.3, _by_shape),
+}
+
+
+@cache
+def _built_in(name: str) -> tuple[BuiltIn, list[Any]]:
+    """The family of this name, and the entry in `_SECOND` of any second coordinate."""
+    (found,) = families(name, band=lambda: (0.0, math.pi))
+    return cast("BuiltIn", found), [_SECOND[key] for key in found.bounds if key != "decay"]
+
+
+@dataclass(frozen=True)
+class Named(Branch):
+    """A family with a decay, and perhaps an alpha."""
+
+    @cached_property
+    def bounds(self) -> tuple[Bounds, ...]:
+        return tuple(_built_in(self.given)[0].bounds.values())
+
+    @cached_property
+    def strides(self) -> Coordinates:
+        return (_DECAY_STRIDE, *(stride for _, stride, _ in _built_in(self.given)[1]))
+
+    @cached_property
+    def grid(self) -> tuple[Coordinates, ...]:
+        others = [values for values, _, _ in _built_in(self.given)[1]]
+        spacing = 0.6 if others else 0.4
+        narrow = split_name(self.given)[1] > 2  # high orders have narrower minima
+        return (_decay_grid(spacing / 2 if narrow else spacing), *others)
 
     def kernel(self, x: Coordinates) -> Kernel:
-        decay = float(expit(x[0]))
-        if isinstance(self.template, SS):
-            return SS(gamma=decay ** (1 / 3))
-        return _vary(self.template, beta=decay)
+        return _built_in(self.given)[0].make(*x)
 
     def slopes(self, kernel: Kernel, x: Coordinates) -> tuple[list[Slope], Array]:
-        slope = kernel.slopes()[0]
-        return [slope], np.array([[(1 - kernel.decay) / slope.log_decay]])
+        slopes, beta = kernel.slopes()[: len(x)], kernel.decay
+        jacobian = np.zeros((len(x), len(x)))
+        jacobian[0, 0] = (1 - beta) / slopes[0].log_decay
+        for _, _, derivatives in _built_in(self.given)[1]:
+            jacobian[1] = derivatives(x[1], beta)
+        return slopes, jacobian
 
 
 @dataclass(frozen=True)
-class Correlated(Branch):
-    """DC and HC of order one: the correlation ``alpha sqrt(beta)`` is ``tanh(x[1])``."""
-
-    bounds = (DECAY_RANGE, CORRELATION_RANGE)
-    others = ((-2.5, -1.2, -0.45, 0.3, 1.1, 2.0, 3.2),)  # correlations from -0.987 to 0.997
-    strides = (0.6, 0.8)
-
-    def kernel(self, x: Coordinates) -> Kernel:
-        beta = float(expit(x[0]))
-        return _vary(self.template, beta=beta, alpha=math.tanh(x[1]) / math.sqrt(beta))
-
-    def slopes(self, kernel: Kernel, x: Coordinates) -> tuple[list[Slope], Array]:
-        beta, root = kernel.decay, math.sqrt(kernel.decay)
-        in_alpha = [-math.tanh(x[1]) / root * (1 - beta) / 2, 1 / (root * math.cosh(x[1]) ** 2)]
-        return kernel.slopes(), np.array([[beta * (1 - beta), 0.0], in_alpha])
-
-
-@dataclass(frozen=True)
-class Bridging(Branch):
-    """DC and HC with ``0 <= alpha <= 1``, through ``1 - alpha beta = (1 - beta)**x[1]``.
-
-    That spreads out the values near one, where a slow decay makes small changes of alpha matter.
-    At its two ends the kernel is TC (or HF) of two consecutive orders, or DI and TC.
-    """
-
-    bounds = (DECAY_RANGE, (0.0, 1.0))
-    others = ((0.0, 0.35, 0.7, 1.0),)
-    strides = (0.6, 0.3)
-
-    def kernel(self, x: Coordinates) -> Kernel:
-        beta = float(expit(x[0]))
-        return _vary(self.template, beta=beta, alpha=alpha_at(x[1], beta))
-
-    def slopes(self, kernel: Kernel, x: Coordinates) -> tuple[list[Slope], Array]:
-        beta, alpha = kernel.decay, alpha_at(x[1], kernel.decay)
-        rest = 1 - alpha * beta
-        in_alpha = [x[1] * rest - alpha * (1 - beta), -rest * math.log1p(-beta) / beta]
-        return kernel.slopes(), np.array([[beta * (1 - beta), 0.0], in_alpha])
-
-
-@dataclass(frozen=True)
-class HalfOfGC(Bridging):
+class HalfOfGC(Named):
     """GC on one side of ``gamma = 1``."""
 
     def report(self, x: Coordinates) -> Kernel:
@@ -167,12 +169,12 @@ class HalfOfGC(Bridging):
         return (lower, (x[0], 1.0)) if x[1] == 0 else None
 
 
-_GC = tuple(HalfOfGC(DC(alpha=0, beta=0.5, order=order)) for order in (1, 2))
+_GC = HalfOfGC("DC+"), HalfOfGC("DC2")
 
 
 @dataclass(frozen=True)
 class Ringing(Branch):
-    """OC, through ``alpha sqrt(beta)`` and ``-cos(omega)``.
+    """OC, in coordinates of its own: ``alpha sqrt(beta)`` and ``-cos(omega)``.
 
     The likelihood is even in omega about 0 and pi, so a search in omega itself would stall there.
     Omega stays within `band`, and a grid holds it at `near`.
@@ -181,18 +183,18 @@ class Ringing(Branch):
     band: tuple[float, float] = (0.0, math.pi)
     near: float = 0.0
 
-    spacing = 0.8
-    others = ((0.35, 0.75, 0.92, 0.98, 0.998),)  # moduli of the poles
-    strides = (0.6, 0.12, 0.1)
+    @property
+    def strides(self) -> Coordinates:
+        return _DECAY_STRIDE, 0.12, 0.1
 
     @property
-    def bounds(self) -> tuple[tuple[float, float], ...]:  # type: ignore[override]
+    def bounds(self) -> tuple[Bounds, ...]:
         low, high = (-math.cos(min(max(end, _EDGE), math.pi - _EDGE)) for end in self.band)
         return DECAY_RANGE, (0.0, 1 - 1e-6), (low, high)  # a modulus of one is unstable
 
     @property
     def grid(self) -> tuple[Coordinates, ...]:
-        return (*super().grid, (-math.cos(self.near),))
+        return _decay_grid(0.8), (0.35, 0.75, 0.92, 0.98, 0.998), (-math.cos(self.near),)
 
     def kernel(self, x: Coordinates) -> Kernel:
         beta = float(expit(x[0]))
@@ -229,12 +231,6 @@ def _peaks(gram: Array, cross: Array) -> Array:
     return FREQUENCIES[peaks[np.argsort(-gains[peaks])[:_PEAKS]]]
 
 
-def _vary(template: Kernel, **changes: float) -> Kernel:
-    """A kernel of the same class and order as `template`, with these hyperparameters."""
-    order = {"order": template.order} if hasattr(template, "order") else {}
-    return type(template)(**order, **changes)
-
-
 def family(kernel: object) -> tuple[Branch, ...]:
     """The branches to search for a kernel name or object."""
     require_built_in(kernel)
@@ -243,17 +239,5 @@ def family(kernel: object) -> tuple[Branch, ...]:
 
 @cache
 def _named(letters: str, order: int) -> tuple[Branch, ...]:
-    """The branches of a named family. The hyperparameters of their templates are never used."""
-    if letters in ("TC", "HF"):
-        return (Decaying((TC if letters == "TC" else HF)(beta=0.5, order=order)),)
-    if letters in ("DC", "HC"):
-        template = (DC if letters == "DC" else HC)(alpha=0, beta=0.5, order=order)
-        return (Correlated(template) if order == 1 else Bridging(template),)
-    without_order: dict[str, tuple[Branch, ...]] = {
-        "DI": (Decaying(DI(beta=0.5)),),
-        "SS": (Decaying(SS(gamma=0.5)),),
-        "DC+": (Bridging(DC(alpha=0, beta=0.5)),),
-        "GC": _GC,
-        "OC": (Ringing(OC(alpha=0, omega=0, beta=0.5)),),
-    }
-    return without_order[letters]
+    own: dict[str, tuple[Branch, ...]] = {"GC": _GC, "OC": (Ringing("OC"),)}
+    return own.get(letters, (Named(letters if order == 1 else f"{letters}{order}"),))

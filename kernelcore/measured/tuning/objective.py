@@ -95,7 +95,7 @@ class Objective:
     value has equal bounds. Responses with a fixed scale share the ``log rho`` of the first of them,
     up to a shift, since all depend on the one noise variance.
     Values need be no more accurate than the `tolerance` of the search that asks for them.
-    While `faint` is not zero, a large model is thinned, as in `FastPosterior`.
+    If `faint` is not zero, a large model is thinned, as in `FastPosterior`.
     """
 
     def __init__(
@@ -127,11 +127,6 @@ class Objective:
         flat = [value for setting in start for value in (setting.log_rho, *setting.shape)]
         self.start = np.clip(flat, self.lower, self.upper)
 
-    @property
-    def provisional(self) -> bool:
-        """Whether this is the whole model, but may still be thinned."""
-        return self.faint > 0 and self.limit == self.problem.data.length
-
     def _restrain_truncated_model(self, start: list[Setting]) -> None:
         """Lower the upper bounds on the decay and the scale.
 
@@ -145,23 +140,27 @@ class Objective:
             most = ceiling(self.problem.data, block, trace)
             self.upper[at] = np.clip(most, self.lower[at], self.upper[at])
 
-    def __call__(self, x: Array) -> Point:
-        """Evaluate the likelihood at `x`."""
+    def settings(self, x: Array) -> list[Setting]:
+        """The hyperparameters of each block at `x`."""
         if self._tied:
             x = x.copy()
             x[self._tied] = x[self._tied[0]] + self._shifts
         values = x.tolist()
-        settings = [
+        return [
             Setting(branch, values[at], tuple(values[at + 1 : at + 1 + len(branch.bounds)]))
             for branch, at in zip(self.branches, self.offsets, strict=True)
         ]
+
+    def __call__(self, x: Array) -> Point:
+        """Evaluate the likelihood at `x`."""
+        settings = self.settings(x)
         data, priors = self.problem.data, [setting.prior() for setting in settings]
         if self.method is None:
             kept = lags_to_keep(data, priors, SLACK, self.limit)
             posterior: Posterior = FastPosterior(data, priors, kept, self.slack, self.faint)
         else:
             posterior = self.method(data, priors)
-        tick(self.limit * data.blocks)
+        tick(self.limit * len(data.blocks))
         noise = self.problem.noise(settings, posterior.misfit)
         return Point(posterior.nll(noise), settings, noise, posterior)
 

@@ -4,9 +4,11 @@ A grid search on a model truncated to a few lags gives starting points. Each is 
 model, and the minima that remain competitive are refined again on longer and longer models.
 """
 
+from collections.abc import Mapping
+
 from ..data import Regression
 from ..likelihood import Method
-from ..likelihood.fast import SLACK, lags_to_keep
+from ..likelihood.fast import NEVER_THINNED, SLACK, lags_to_keep
 from .descent import Outcome, newton, quasi_newton
 from .objective import Objective, Point, Problem, Setting
 from .scan import CoarseResponse, scan
@@ -22,6 +24,9 @@ _ON_THE_WAY = 1.0
 # Thinning leaves out the directions whose signal-to-noise ratio is under these, for a truncated
 # model and for the whole one. A direction of ratio m changes the likelihood by about 1.4 m.
 _FAINT_TRUNCATED, _FAINT = 0.2, 0.01
+# A thinned likelihood is within about this of the exact one near a minimum, so it cannot guide the
+# search any closer. A larger value spends more of the costly exact evaluations.
+_THIN_ERROR = 0.1
 # A minimum this far above the best is not followed. Its likelihood ratio is exp(-4), but a
 # truncated model can rank minima wrongly, so a smaller margin misses the global one more often.
 _MARGIN = 8.0
@@ -42,17 +47,19 @@ def accuracy(size: int, *, flat: bool = False) -> float:
 
 
 def search(
-    problem: Problem[Regression], method: Method | None = None, start: list[Setting] | None = None
+    problem: Problem[Regression],
+    method: Method | None = None,
+    start: Mapping[str, Setting] | None = None,
 ) -> Outcome:
     """Minimise the likelihood, globally or from `start`, and then refine by `method` if given.
 
-    The responses that `start` has no setting for get theirs from a grid search.
+    `start` has settings by the name of their block. Any other block gets one from a grid search.
     """
     length = problem.data.length
     outcomes: list[Outcome] = []
     if start is not None:
         _descend(problem, _completed(problem, start, min(length, SHORT)), length, outcomes)
-        for block in range(len(start), problem.data.blocks):
+        for block in _lacking(problem, start):
             _follow(problem, missed(problem, _best(outcomes).point, block), block, length, outcomes)
     elif length <= WHOLE:
         outcomes = _explore(problem, length)
@@ -71,28 +78,35 @@ def _explore(problem: Problem[Regression], limit: int) -> list[Outcome]:
     """
     data = problem.data
     outcomes: list[Outcome] = []
-    if data.blocks == 1:
+    if len(data.blocks) == 1:
         minima = scan(problem, 0, CoarseResponse(limit), data.cross[0], data.energy)
         for value, setting in minima[:_MOST_STARTS]:
             if value <= minima[0][0] + _MARGIN:
                 _descend(problem, [setting], limit, outcomes)
         return outcomes
-    _descend(problem, _completed(problem, [], limit), limit, outcomes)
-    for block in range(data.blocks):
+    _descend(problem, _completed(problem, {}, limit), limit, outcomes)
+    for block in range(len(data.blocks)):
         _follow(problem, rescan(problem, outcomes[0].point, block, limit), block, limit, outcomes)
     return outcomes
 
 
-def _completed(problem: Problem[Regression], start: list[Setting], limit: int) -> list[Setting]:
-    """Add a setting for each response that `start` lacks, by forward stagewise grid searches.
+def _lacking(problem: Problem[Regression], start: Mapping[str, Setting]) -> list[int]:
+    """The blocks for which `start` has no setting."""
+    return [i for i, block in enumerate(problem.data.blocks) if block.name not in start]
 
-    Those responses begin with the least scale, which switches them off until their turn comes.
+
+def _completed(
+    problem: Problem[Regression], start: Mapping[str, Setting], limit: int
+) -> list[Setting]:
+    """Add a setting for each block that `start` lacks, by forward stagewise grid searches.
+
+    Those blocks begin with the least scale, which switches them off until their turn comes.
     """
-    settings = start + [
-        Setting(branches[0], -float("inf"), tuple(axis[0] for axis in branches[0].grid))
-        for branches in problem.families[len(start) :]
+    settings = [
+        start.get(block.name) or Setting(branch, -float("inf"), tuple(x[0] for x in branch.grid))
+        for block, (branch, *_) in zip(problem.data.blocks, problem.families, strict=True)
     ]
-    for block in range(len(start), len(settings)):
+    for block in _lacking(problem, start):
         objective = Objective(problem, settings, limit)
         settings[block] = rescan(problem, objective(objective.start), block, limit)[0][1]
     return settings
@@ -106,7 +120,7 @@ def _lengthen(problem: Problem[Regression], outcomes: list[Outcome]) -> list[Out
         limit = _next_length(problem.data, points, limit)
         for point in points:
             _descend(problem, point.settings, limit, outcomes)
-    for block in range(problem.data.blocks):
+    for block in range(len(problem.data.blocks)):
         _follow(problem, missed(problem, _best(outcomes).point, block), block, length, outcomes)
     for block, setting in enumerate(_best(outcomes).point.settings):
         if other := setting.branch.across(setting.shape):  # it has stopped on GC's kink
@@ -144,13 +158,16 @@ def _descend(
     problem: Problem[Regression], start: list[Setting], limit: int, outcomes: list[Outcome]
 ) -> None:
     """Descend from `start` on the model of `limit` lags, and add the outcome to `outcomes`."""
-    if limit == problem.data.length:
-        objective = Objective(problem, start, limit, faint=_FAINT)
-        tolerance = _ROUGH / 5 if problem.rough else accuracy(len(start) * limit) / 10
-    else:
+    if limit < problem.data.length:
         objective = Objective(problem, start, limit, tolerance=_ROUGH, faint=_FAINT_TRUNCATED)
-        tolerance = _ROUGH if limit <= _SMALL else _ON_THE_WAY
-    outcomes.append(newton(objective, tolerance))
+        outcomes.append(newton(objective, _ROUGH if limit <= _SMALL else _ON_THE_WAY))
+    else:
+        near = None
+        if sum(problem.data.lengths) > NEVER_THINNED:  # get close on the cheaper, thinned model
+            near = newton(Objective(problem, start, limit, faint=_FAINT), _THIN_ERROR)
+            start = near.ahead if near.ahead and near.point.posterior.thin else near.point.settings
+        tolerance = _ROUGH / 5 if problem.rough else accuracy(len(start) * limit) / 10
+        outcomes.append(newton(Objective(problem, start, limit), tolerance, near))
     if len(start) > 1:  # the factors of several responses take much memory: keep only the best
         outcomes[:] = [_best(outcomes)]
 

@@ -30,11 +30,11 @@ Axis = list[tuple[Array, float]]
 
 
 def widened_roots(
-    problem: Problem[Moments], settings: list[Setting], inputs: int, collapsed: list[int]
+    problem: Problem[Moments], settings: list[Setting], collapsed: list[int]
 ) -> list[Array]:
     """Per input, ``C`` such that ``C C'`` is the posterior's second moment about the estimate.
 
-    The Laplace approximation fails for the inputs in `collapsed`, which also get `limit_roots`.
+    The Laplace approximation fails for the blocks in `collapsed`, which also get `limit_roots`.
     """
     objective = Objective(problem, settings, problem.data.length, FastPosterior)
     centre, free = objective(objective.start), objective.lower < objective.upper
@@ -43,8 +43,8 @@ def widened_roots(
     covariance = np.zeros_like(precision)
     covariance[np.ix_(free, free)] = np.linalg.inv(precision[free][:, free])
     roots = []
-    for i, at in enumerate(objective.offsets[:inputs]):
-        axes = []
+    for i in problem.data.inputs:
+        at, axes = objective.offsets[i], []
         if settings[i].shape:  # the decay, with the others at their means given the decay
             direction = covariance[at + 1] / math.sqrt(covariance[at + 1, at + 1])
             axes.append(_axis(direction, _DECAY_NODES))
