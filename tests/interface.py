@@ -1,19 +1,23 @@
-"""A description of the public interface. `python -m tests.interface` prints it as JSON.
+"""The documented interface. `python -m tests.interface` prints it as JSON.
 
-Each tests/interface-VERSION.json is what it printed for that release, and must never change.
+tests/interface.json is what it printed for the last release, and changes only with a release.
 """
 
 import dataclasses
 import inspect
 import json
+import pkgutil
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import kernelcore as kc
-from kernelcore import studies
+from kernelcore import paper, studies
 from kernelcore.__main__ import _parser
-from kernelcore.kernels import PoleKernel
+
+REFERENCE = Path(kc.__file__).parents[1] / "book" / "api.md"
 
 
 def parameters(function):
@@ -24,20 +28,28 @@ def parameters(function):
 
 
 def names():
-    """Each public name, with its parameters if users call it."""
-    top = {name: getattr(kc, name) for name in kc.__all__} | {"kernels.PoleKernel": PoleKernel}
-    top |= {f"studies.{name}": getattr(studies, name) for name in studies.__all__}
-    found = {}
-    for name, value in top.items():
-        built = dataclasses.is_dataclass(value) and isinstance(value, type) and name != "Result"
+    """Each name in the API reference, with its parameters if users call it."""
+    text, found = REFERENCE.read_text(encoding="utf-8"), {}
+    for name, made, members in re.findall(r":: (kernelcore[\w.]+)(\(\))?\n( +:members:.*)?", text):
+        value = pkgutil.resolve_name(name)
+        built = dataclasses.is_dataclass(value) and not made
         found[name] = parameters(value) if inspect.isfunction(value) or built else []
         if isinstance(value, type):
-            fields = [field.name for field in getattr(value, "__dataclass_fields__", {}).values()]
-            for member in sorted({*dir(value), *fields} - {*dir(Exception), *dir(tuple)}):
-                method = getattr(value, member, None)
-                if not member.startswith("_"):
-                    found[f"{name}.{member}"] = parameters(method) if callable(method) else []
-            found[f"{name}._fields"] = [[one, "", ""] for one in getattr(value, "_fields", [])]
+            found |= {f"{name}.{k}": v for k, v in documented(value, members.split()).items()}
+    return found
+
+
+def documented(kind, option):
+    """The fields that a class describes, and the members that the reference's `option` shows."""
+    found = {"_fields": [[one, "", ""] for one in getattr(kind, "_fields", [])]}
+    for field in getattr(kind, "__dataclass_fields__", []):
+        if re.search(rf'\b{field}\b.*\n +"""', inspect.getsource(kind)) or field in kind.__doc__:
+            found[field] = []
+    for name in [one.strip(",") for one in option[1:]] or (vars(kind) if option else []):
+        member = getattr(kind, name, None)
+        shown = callable(member) or isinstance(member, property)
+        if shown and name[0] != "_" and ":meta private:" not in inspect.getdoc(member):
+            found[name] = parameters(member) if callable(member) else []
     return found
 
 
@@ -48,7 +60,7 @@ def flags():
 
 
 def results():
-    """A few fits that take each path: held, tuned, with a transient, with several inputs."""
+    """A few fits that take each path: held, tuned, with a transient, of an automatic length."""
     u, v, e = np.random.default_rng(0).standard_normal((3, 600))
     y = np.convolve(u, [0, *0.7 ** np.arange(30)])[:600] + 0.3 * e
     held = {"detrend": False, "scale": 0.5, "noise_var": 0.1}
@@ -62,6 +74,8 @@ def results():
             "transient": kc.fit(u[50:150], y[50:150], "TC", 20),
             "long": kc.fit(u, y, "SS", 70, initial="drop"),
             "inputs": kc.fit(np.column_stack([u, v]), y + np.roll(v, 2), ["TC", "DI"], 12),
+            "automatic": kc.fit(u, y),
+            "automatic, coloured": kc.fit(u, y + np.convolve(v, 0.2 * 0.8 ** np.arange(20))[:600]),
             "records": kc.fit([u[:300], u[300:]], [y[:300], y[300:] + 4], "DC+", 12),
         }
 
@@ -77,6 +91,15 @@ def answers(result):
     }
 
 
+def by_the_paper():
+    """The posterior and the likelihood of one estimate from `paper`."""
+    u, y, _ = studies.SMOOTH.draw(studies.generator(0, 0), 50)
+    found = paper.estimate(u, y, "GC", 50)
+    return {"g": found.g.tolist(), "std": found.std.tolist(), "nll": found.nll}
+
+
 if __name__ == "__main__":
     fits = {name: answers(result) for name, result in results().items()}
-    print(json.dumps({"names": names(), "flags": flags(), "answers": fits}))
+    print(
+        json.dumps({"names": names(), "flags": flags(), "answers": fits, "paper": by_the_paper()})
+    )

@@ -1,4 +1,4 @@
-"""A program written against any earlier release keeps working."""
+"""A program that follows the documentation of the last release keeps working."""
 
 import json
 from pathlib import Path
@@ -10,22 +10,27 @@ from . import interface
 from .twins import distance, slack
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
-def released(request):
-    return json.loads(Path(__file__).with_name(f"interface-{request.param}.json").read_bytes())
+@pytest.fixture
+def released():
+    return json.loads(Path(__file__).with_name("interface.json").read_bytes())
 
 
 def test_names_and_signatures(released):
     today = interface.names()
     assert released["names"].keys() - today.keys() == set()
     for name, old in released["names"].items():
-        if name.startswith("Result.to_"):  # None stands for True, unless the data had a time index
-            old = [[*one[:2], one[2].replace("True", "None")] for one in old]
         added = [one for one in today[name] if one not in old]
         assert [one for one in today[name] if one in old] == old, name
         assert all(kind == "KEYWORD_ONLY" and "empty" not in value for _, kind, value in added), (
             name
         )
+
+
+def test_the_papers_estimate(released):
+    old, new = released["paper"], interface.by_the_paper()
+    assert new["nll"] == pytest.approx(old["nll"], abs=1e-4)
+    assert np.linalg.norm(np.subtract(new["g"], old["g"])) < 0.02 * np.linalg.norm(old["std"])
+    assert distance(new["std"], old["std"]) < 0.02
 
 
 def test_flags(released):
