@@ -98,13 +98,13 @@ def headlines() -> tuple[str, str, str]:
         f"{how_many} theorems, propositions, lemmas and corollaries of the paper hold, {corrected} "
         "of them after a misprinted exponent is corrected."
         + "".join(f" {one} does not hold." for one in failing)
-        + f" Statements in {listed(narrow)} hold only in a narrow sense.",
+        + f" A few statements, in {listed(narrow)}, hold only in a narrow sense.",
         f"Of the {len(studies)} claims that the paper draws from simulations, "
         f"{_counted([row['verdict'] for row in studies])}. A tie is a difference that is too small "
         "to confirm or reject the claim.",
         "We treat the paper's formula for its test systems as a misprint, because it gives impulse "
-        f"responses that never decay. The {len(printed)} claims from its Monte Carlo studies "
-        f"depend on this: with the formula as printed, {_counted(printed)}. If, in addition, DC "
+        f"responses that never decay. We judged the {len(printed)} claims of its three Monte Carlo "
+        f"studies again with the formula as printed: {_counted(printed)}. If, in addition, DC "
         f"may use a negative correlation, as its definition allows, {_counted(with_dc)}. "
         f"In all, {len(changes)} of the {len(studies)} verdicts change with some other choice of "
         "interpretation, summary statistic, margin, search, numerical routine or processor, and "

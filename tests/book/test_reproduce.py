@@ -122,11 +122,12 @@ def test_the_exit_status(key, verdict, status):
 
 
 def test_records_resume_and_use_only_their_own_seeds(tmp_path, monkeypatch):
-    calls = []
+    log = tmp_path / "calls"
 
     def estimator(u, y, length):
-        calls.append(u[0])
-        if len(calls) == 4:
+        with log.open("a") as file:
+            print(u[0], file=file)
+        if len(log.read_text().split()) == 4:
             raise KeyboardInterrupt
         return y[:length]
 
@@ -135,6 +136,8 @@ def test_records_resume_and_use_only_their_own_seeds(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         reproduce.make_records(["smooth"], 2, tmp_path / "work", tmp_path)
     reproduce.make_records(["smooth"], 2, tmp_path / "work", tmp_path)
-    assert (len(calls), len(set(calls))) == (11, 10)
+    # One call was interrupted, and the two seeds that had begun each check one stored row.
+    calls = log.read_text().split()
+    assert (len(calls), len(set(calls))) == (10 + 1 + 2, 10)
     stored = pd.read_csv(tmp_path / "fits-smooth.csv", comment="#")
     assert list(stored.seed.unique()) == [10, 11, 12, 13, 14]
