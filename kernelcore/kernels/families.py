@@ -63,14 +63,15 @@ class Family:
         with `length` rows, which may be singular. Its scale is tuned separately.
     bounds
         The least and the greatest value of each hyperparameter, as ``{"beta": (0.1, 0.99)}``. The
-        function must accept both. They may be many orders of magnitude apart.
+        function must accept both. They may be many orders of magnitude apart. To search values
+        below 0.001 on a range that reaches 1, give a small positive bound in place of zero.
     """
 
     name: str = field(compare=False)
     function: Callable[..., Any] = field(compare=False)
     bounds: Mapping[str, Bounds] = field(compare=False)
     # A family equals only itself and its copies, so a worker recognises it from task to task.
-    _identity: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False)
+    identity: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not callable(self.function):
@@ -81,6 +82,9 @@ class Family:
         if not isinstance(self.bounds, Mapping) or not all(type(k) is str for k in self.bounds):
             raise TypeError(f"bounds must be like {{'beta': (0.1, 0.99)}}, got {self.bounds!r}")
         checked = {k: check.interval(f"bounds[{k!r}]", ends) for k, ends in self.bounds.items()}
+        for name, ends in checked.items():
+            if any(end and not 1e-150 <= abs(end) <= 1e150 for end in ends):
+                raise ValueError(f"bounds[{name!r}] must be 0, or of a size from 1e-150 to 1e150")
         object.__setattr__(self, "bounds", checked)
 
     def matrix(self, length: int, /, **hyperparameters: float) -> Array:
@@ -148,10 +152,14 @@ class Family:
         """The hyperparameters at `point`, as an estimate reports them."""
         return self.arguments(point)
 
-    def at_bound(self, point: Array) -> tuple[str, ...]:
-        """The hyperparameters that a bound holds back at `point`."""
-        pairs = zip(self.bounds.items(), np.minimum(point, 1 - point), strict=True)
-        return tuple(name for (name, (low, high)), gap in pairs if low < high and gap < 1e-3)
+    def at_bound(self, x: Array, nll: Callable[[Array], float]) -> tuple[str, ...]:
+        """The hyperparameters that do as well at a bound as at `x`, a scale and then a point."""
+        good, axes = nll(x) + 1e-3, np.eye(len(x), dtype=bool)[1:]
+        return tuple(
+            name
+            for axis, (name, (low, high)) in zip(axes, self.bounds.items(), strict=True)
+            if low < high and any(nll(np.where(axis, end, x)) <= good for end in (0, 1))
+        )
 
     def kernel(self, point: Array) -> Kernel | None:
         """The kernel object at `point`, if the family has such objects."""
@@ -197,7 +205,7 @@ class BuiltIn(Family):
     def kernel(self, point: Array) -> Kernel:
         return self.make(**self.arguments(point))
 
-    def at_bound(self, point: Array) -> tuple[str, ...]:
+    def at_bound(self, x: Array, nll: Callable[[Array], float]) -> tuple[str, ...]:
         return ()  # these bounds are the ends of the kernel's definition, and not a user's choice
 
     def hyperparameters(self, point: Array) -> dict[str, float]:

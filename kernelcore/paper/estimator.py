@@ -39,7 +39,7 @@ class Estimate:
     converged: bool
     """False if the search reached its limit on the steps."""
     at_bound: tuple[str, ...] = ()
-    """The hyperparameters of a `Family` that ended at a bound, which may be too narrow."""
+    """The hyperparameters of a `Family` that do best, or as well, at one of their bounds."""
 
     @property
     def std(self) -> Array:
@@ -69,8 +69,7 @@ def estimate(
     noise_var
         The noise variance. By default it is tuned with the other hyperparameters.
     """
-    if noise_var is not None:
-        noise_var = check.positive("noise_var", noise_var)
+    noise_var = None if noise_var is None else check.positive("noise_var", noise_var)
     with one_thread():  # the matrices are too small to gain from several BLAS threads
         return tune(reduce(u, y, length), kernel, noise_var)
 
@@ -90,6 +89,7 @@ def tune(data: Reduced, kernel: str | Kernel | Family, noise_var: float | None) 
             rival = min((found.nll for found, _ in minima), default=np.inf)
             minima.append(descend(Trial(data, family, noise_var, x), rival))
     best, converged = min(minima, key=lambda minimum: minimum[0].nll)
+    held = best.family.at_bound(best.x, lambda x: Trial(data, best.family, noise_var, x).nll)
     solution = online_qr(data, whitened(best.root, best.ratio))
     noise_var, root = noise_var or solution.misfit / data.samples, solution.root()
     return Estimate(
@@ -101,5 +101,5 @@ def tune(data: Reduced, kernel: str | Kernel | Family, noise_var: float | None) 
         nll=float(data.nll(solution.misfit, solution.logdet, noise_var)),
         kernel=best.family.kernel(best.x[1:]),
         converged=converged,
-        at_bound=best.family.at_bound(best.x[1:]),
+        at_bound=held,
     )

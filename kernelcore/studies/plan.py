@@ -10,7 +10,7 @@ from .. import checks as check
 from ..checks import Array
 from ..kernels import Kernel
 from ..kernels.families import Family, split_name
-from .bank import Bank
+from .bank import BANK, Bank
 from .catalogue import KERNELS, READINGS, STUDIES, Study
 from .snapshot import Snapshot
 from .systems import Design, Experiment, generator
@@ -109,6 +109,10 @@ def make_plan(
 def _study(name: Any) -> tuple[str, Study]:
     """A study's name in its file, and the study. One of the paper's designs selects its study."""
     if isinstance(name, str):
+        if name in BANK:
+            raise ValueError(
+                f"{name!r} names a design and not a study; pass studies.BANK[{name!r}]"
+            )
         return check.choice("name", name, list(STUDIES)), STUDIES[name]
     _design(f"name must be one of {', '.join(STUDIES)}, or", name)
     papers = [label for label, one in STUDIES.items() if one.design is name and label != "timing"]
@@ -193,6 +197,6 @@ def _describe_design(given: Any, plan: Plan) -> dict[str, Any]:
     fields = {k: v for k, v in vars(given).items() if v is not None} if ours else {}
     return {
         "design": {k: np.asarray(v).tolist() for k, v in fields.items()},
-        "design_code": "" if ours else plan.design.fingerprint,
+        "design_code": plan.design.fingerprint,
         "checksums": checksums,
     }

@@ -72,6 +72,10 @@ class Results:
         both = [place for place in ours if place in theirs]
         if len(both) < 2:
             raise ValueError(f"{first!r} and {second!r} share under two experiments; run more")
+        for side, one in (first, ours), (second, theirs):
+            if not any(_has(row, column) or row["fit"] is None for row in one.values()):
+                self._numbers(column, self.rows)
+                raise ValueError(f"{side!r} has no {column}; compare two that have it")
         scores = [self._scores(column, [one[p] for p in both], worst) for one in (ours, theirs)]
         if np.isnan(scores).any():
             raise ValueError(
@@ -139,6 +143,7 @@ class Results:
         """The rows that `where` picks, for each length, algorithm and name, in order."""
         rows = self.rows
         for column, wanted in where.items():
+            check.choice("a selection's column", column, list(self.rows[0] if self.rows else where))
             allowed = wanted if isinstance(wanted, range | list | tuple | set) else [wanted]
             rows = [row for row in rows if row.get(column) in allowed]
         series: dict[tuple[Any, ...], _Series] = {}
@@ -158,7 +163,7 @@ class Results:
         first, *more = self._named(chosen.pop("kernel", ""), chosen).values()
         if more:
             raise ValueError(
-                f"{chosen} must pick one row per experiment of {side!r}; add length= or algorithm="
+                f"{side!r} has more than one row per experiment; add length= or algorithm="
             )
         return first
 

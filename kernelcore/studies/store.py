@@ -6,13 +6,13 @@ Any other change writes a new file, which takes the place of the old one in one 
 
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
+from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
@@ -51,17 +51,20 @@ class Store:
         if not self.path or not self.behind:
             return
         started, path = time.monotonic(), self.path
-        path.open("ab").close()  # this creates a new file, and refuses a read-only one
-        handle, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+        draft, exists = path.with_name(f".{path.name}.{uuid4().hex[:8]}"), path.exists()
+        if exists:
+            path.open("ab").close()  # this refuses a read-only file
+        draft.touch(0o600 if exists else 0o666, exist_ok=False)
         try:
-            with open(handle, "wb") as file:
+            with draft.open("wb") as file:
                 _write(file, chain(self.table.head(), self.table.lines(self.table.body.values())))
-            with suppress(OSError, AttributeError):  # not every user or system can do this
-                os.chown(draft, -1, path.stat().st_gid)
-            shutil.copymode(path, draft)
+            if exists:
+                with suppress(OSError, AttributeError):  # not every user or system can do this
+                    os.chown(draft, -1, path.stat().st_gid)
+                shutil.copymode(path, draft)
             os.replace(draft, path)
         finally:
-            Path(draft).unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
         self.behind, self.due = False, started + _PATIENCE * (time.monotonic() - started)
 
 

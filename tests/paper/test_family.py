@@ -188,6 +188,15 @@ def test_an_estimate_names_the_bounds_that_hold_it_back():
         assert paper.estimate(u, y, family, 50).at_bound == expected
 
 
+def test_a_minimum_close_to_a_bound_is_not_at_it_but_a_plateau_that_reaches_one_is():
+    u, y, _ = studies.SMOOTH.draw(studies.generator(0, 0), 12)
+    close = paper.Family("x", lambda n, r: np.exp(-100 * r * later(n)), {"r": (0, 1e3)})
+    flat = paper.Family("x", lambda n, r: np.exp(-r * (later(n) - 1)), {"r": (50, 1e3)})
+    assert [paper.estimate(u, y, family, 12).at_bound for family in (close, flat)] == [(), ("r",)]
+    with pytest.raises(ValueError, match="1e-150 to 1e150"):
+        paper.Family("x", close.function, {"r": (1e-300, 1e300)})
+
+
 @pytest.mark.parametrize(
     ("beta", "ends"),
     [

@@ -252,3 +252,13 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back_unchanged(tmp_path):
     with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
         cells = [cell.strip() for row in csv.reader(file) for cell in row]
     assert [cell for cell in cells if cell.startswith(("=", "+", "-x", "@", "007"))] == []
+
+
+def test_common_slips_are_named():
+    with pytest.raises(ValueError, match=r"pass studies.BANK\['fast-quiet'\]"):
+        studies.run("fast-quiet")
+    results = studies.run("smooth", kernels=["TC", "GC"], experiments=2, lengths=[5])
+    with pytest.raises(ValueError, match=r"'length'.*got 'lenght'"):
+        results.values("fit", "TC", lenght=5)
+    with pytest.raises(ValueError, match="'TC' has no gamma"):
+        results.to_latex(column="gamma", reference="TC")

@@ -3,10 +3,12 @@
 import importlib
 import os
 import random
+import subprocess
 import sys
 import threading
 from dataclasses import dataclass
 from enum import Enum
+from functools import cache
 
 import numpy as np
 import pytest
@@ -104,13 +106,76 @@ def test_workers_run_the_code_that_the_caller_has(tmp_path, monkeypatch):
         del sys.modules["late"], sys.modules["edited"]
 
 
-def test_a_fingerprint_follows_code_and_numbers_but_not_comments_or_files():
-    def fingerprint(text, file="a.py"):
-        space = {"__name__": "cell"}
-        exec(compile(text, file, "exec"), space)
-        return Snapshot("x", space["f"]).fingerprint
+@cache
+def is_one(kind, depth=1):
+    return is_one(kind, depth - 1) if depth else kind is Kind.ONE
 
-    text = "N = 1\ndef helper(x):\n    return x + N\nf = lambda x: helper(x) in {'a', 'b'}"
-    assert fingerprint(text) == fingerprint(f"# a remark\n\n{text}", "b.py")
-    edits = [text, text.replace("1", "2"), text.replace("+", "-"), text.replace("'b'", "'c'")]
-    assert len(set(map(fingerprint, edits))) == 4
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_cached_helper_is_copied_with_its_caller(jobs):
+    assert first_lags(lambda u, y, n: np.full(n, 2 + is_one(Kind.ONE)), jobs) == [3] * 6
+
+
+def test_seeding_inside_a_call_works_as_it_does_outside():
+    own, rand, uniform = np.random.RandomState(0), np.random.rand, random.random
+
+    def seeded(u, y, n):
+        own.seed(1), np.random.seed(2), random.seed(3)  # noqa: NPY002
+        return np.full(n, own.rand() + rand() + uniform())
+
+    assert first_lags(seeded) == [seeded(None, None, 1)[0]] * 6
+
+
+def test_a_module_imported_during_a_call_knows_the_class_and_is_in_the_fingerprint(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "modes.py").write_text(
+        "class Mode: ...\n"
+        "def f(u, y, n):\n    import judge\n    return [2 + judge.knows(Mode())] * n\n"
+    )
+    judge = tmp_path / "judge.py"
+    judge.write_text("import modes\nknows = lambda x: isinstance(x, modes.Mode)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    f = importlib.import_module("modes").f
+    before = Snapshot("x", f).fingerprint
+    assert first_lags(f) == [3] * 6
+    assert Snapshot("x", f).fingerprint == before
+    judge.write_text("knows = bool\n")
+    assert Snapshot("x", f).fingerprint != before
+    del sys.modules["modes"], sys.modules["judge"]
+
+
+CODE = """
+import functools, numpy as np
+N, RULE, WEIGHTS = 1, "aic", {("x", 5.0), ("y", 6.0), ("z", 7.0)}
+@functools.cache
+def helper(x):
+    return x + N
+f = lambda x, norm=np.max: (helper(x) in {'a', 'b'}, RULE, WEIGHTS, np.polynomial)
+"""
+
+
+def fingerprint(text, file="/a.py"):
+    space = {"__name__": "__main__", "__file__": file}
+    exec(compile(text, file, "exec"), space)
+    return Snapshot("x", space["f"]).fingerprint
+
+
+def test_a_fingerprint_follows_code_and_values_but_not_comments_or_files():
+    assert fingerprint(CODE) == fingerprint(f"# a remark\n\n{CODE}", "/b.py")
+    edits = [("", ""), ("1", "2"), ("+", "-"), ("'b'", "'c'"), ("aic", "bic"), ("max", "min")]
+    edits += [("5.0", "4.0")]
+    assert len({fingerprint(CODE.replace(*edit)) for edit in edits}) == len(edits)
+
+
+def test_a_fingerprint_is_the_same_in_another_process_and_after_a_lazy_import():
+    script = CODE + (
+        "from kernelcore import paper\n"
+        "from kernelcore.studies.snapshot import Snapshot\n"
+        "for _ in 0, 1:\n"
+        "    print(Snapshot('x', paper.Family('x', f, {})).fingerprint)\n"
+        "    f(0)\n"
+    )
+    run = [sys.executable, "-c", script]
+    found = [subprocess.check_output(run, env=os.environ | {"PYTHONHASHSEED": s}) for s in "13"]
+    assert len({*found[0].split(), *found[1].split()}) == 1

@@ -85,10 +85,10 @@ def test_a_stopped_run_resumes(tmp_path, stop, status):
         [sys.executable, "-m", "kernelcore", *arguments, "-n", "100000"],
         preexec_fn=lambda: handle(SIGINT, SIG_DFL),  # a background job inherits it ignored
     ) as process:
-        while process.poll() is None and not (path.exists() and len(studies.load(path).rows) > 2):
-            time.sleep(0.02)
-        process.send_signal(stop)
         try:
+            while process.poll() is None and not (path.exists() and studies.load(path).rows[2:]):
+                time.sleep(0.02)
+            process.send_signal(stop)
             assert process.wait(timeout=60) == status
         finally:
             process.kill()
