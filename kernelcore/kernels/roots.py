@@ -23,7 +23,7 @@ def covariance(given: Any, size: int) -> tuple[Array, Array]:
 
 
 def square_root(matrix: Array) -> Array:
-    """A matrix ``U`` with ``U U' = K``, which has as many columns as the numerical rank of ``K``.
+    """A matrix ``U`` with ``U U' = K``, as wide as the numerical rank of ``K`` but never empty.
 
     It is the pivoted Cholesky factor of the correlation matrix, scaled back, so each entry is
     accurate relative to its two variances however fast those decay. The factorisation stops at
@@ -34,7 +34,7 @@ def square_root(matrix: Array) -> Array:
     spread = np.sqrt(np.where(variances > 1e-40 * largest, variances, 0.0))
     inverse = np.divide(1, spread, out=np.zeros(len(matrix)), where=spread > 0)
     lower, pivots, rank, _ = lapack.dpstrf(inverse[:, None] * matrix * inverse, tol=1e-13, lower=1)
-    factor: Array = spread[:, None] * np.tril(lower)[np.argsort(pivots), :rank]
+    factor: Array = spread[:, None] * np.tril(lower)[np.argsort(pivots), : max(rank, 1)]
     if np.abs(factor @ factor.T - matrix).max() <= check.ROUNDING * largest:
         return factor
     # The matrix is indefinite. Its eigenvalues tell whether that is only by rounding.

@@ -223,3 +223,8 @@ def test_single_precision_is_named_as_the_cause():
     single = paper.Family("x", lambda n: spread[:, None] * smooth * spread, {})
     with pytest.raises(ValueError, match="float32; compute it in float64"):
         paper.estimate(*record(100), single, 40)
+
+
+def test_a_zero_kernel_has_a_root_that_blas_accepts():
+    zero = paper.Family("0", lambda n: np.zeros((n, n)), {})
+    assert zero.root(3, np.zeros(0)).tolist() == [[0]] * 3  # an empty one is an illegal argument
