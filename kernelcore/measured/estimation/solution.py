@@ -135,4 +135,6 @@ class Combined:
     @cached_property
     def residuals(self) -> list[Array]:
         """The detrended output errors of each record of `data`, with NaN where one is missing."""
-        return self.data.errors(self.means)
+        return (
+            self.lead.residuals if self.means is self.lead.means else self.data.errors(self.means)
+        )
