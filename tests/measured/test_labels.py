@@ -94,7 +94,7 @@ WEEKDAYS = pd.bdate_range("2015-01-01", periods=1030)
     ("first", "second"),
     [
         (WEEKDAYS[:1000],) * 2,
-        (WEEKDAYS.delete(np.arange(30) * 33),) * 2,
+        (pd.DatetimeIndex(WEEKDAYS[:1000].to_numpy()),) * 2,
         (pd.date_range("1930", periods=1000, freq="MS"),) * 2,
         (pd.period_range("1930", periods=1000, freq="M"),) * 2,
         (pd.date_range("2020", periods=1000, freq="D", tz="Europe/Rome"),) * 2,

@@ -186,7 +186,7 @@ def test_gradient_matches_central_differences(name, scale, noise_var, length, wi
         Setting(branch, -2 * np.log(noise), (1.9 - i, 0.6, 0.4)[: len(branch.bounds)])
         for i in range(width)
     ]
-    fast, slow = (Objective(problem, start, length, method) for method in (None, FastPosterior))
+    fast, slow = (Objective(problem, start, length, tolerance=one) for one in (1e-3, 0))
     gradient, hessian = fast.derivatives(slow(fast.start))[:2]
     steps = 1e-4 * np.eye(len(gradient))
     central = (
@@ -206,8 +206,10 @@ def test_scan_values_are_the_likelihood(name, pole):
     problem = Problem(data, [family(name)], [None], None)
     value, setting = scan(problem, 0, CoarseResponse(40), data.cross[0], data.energy)[0]
     assert (setting.prior().kernel.decay < 0.4) == (pole < 0.5)
-    objective = Objective(problem, [setting], 40, DensePosterior)
-    assert value == pytest.approx(objective(objective.start).value, abs=0.03)  # a parabola's error
+    dense = DensePosterior(data, [setting.prior()])
+    assert value == pytest.approx(
+        dense.nll(dense.misfit / data.count), abs=0.03
+    )  # a parabola's error
 
 
 @pytest.mark.parametrize("name", ["TC2", "DC", "SS"])

@@ -1,7 +1,5 @@
 """A transient is estimated only if the residuals of a steady start show one."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -23,8 +21,7 @@ def switched_on(seed, before=0.0):
 
 
 def shows(residuals, head=LAGS):
-    model = SimpleNamespace(head=head)
-    return shows_a_transient(SimpleNamespace(model=model, residuals=[residuals], noise_var=1.0))
+    return shows_a_transient([residuals], head, 0)
 
 
 def test_a_start_at_the_operating_point_needs_one_search_and_no_transient(monkeypatch):
@@ -65,9 +62,10 @@ def test_a_transient_that_only_a_noise_model_reveals_is_estimated():
 
 
 @pytest.mark.parametrize("head", [3, 100, 2000])
-def test_white_noise_shows_a_transient_in_under_a_tenth_of_cases(head):
-    noise = np.random.default_rng(0).standard_normal((400, head))
-    assert sum(shows(one, head) for one in noise) <= stats.binom.ppf(0.999, 400, 0.1)
+@pytest.mark.parametrize("pole", [0, 0.9])
+def test_noise_shows_a_transient_in_under_a_tenth_of_cases(head, pole):
+    noise = signal.lfilter([1], [1, -pole], np.random.default_rng(0).standard_normal((200, 2100)))
+    assert sum(shows(one[100:], head) for one in noise) <= stats.binom.ppf(0.999, 200, 0.1)
 
 
 @pytest.mark.parametrize("frequency", [0.0, 1.0, np.pi])

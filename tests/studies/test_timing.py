@@ -53,8 +53,6 @@ def test_a_failed_line_search_is_not_convergence(monkeypatch):
 
     monkeypatch.setattr(optimize, "minimize", failing)
     assert not LocalSearch(*record(), 40).tune("TC2").converged
-    with pytest.warns(kc.ConvergenceWarning):
-        kc.fit(*record(), "TC2", 40, detrend=False, method="qr")
 
 
 def test_a_study_takes_another_design(tmp_path):

@@ -32,15 +32,7 @@ _IRREGULAR = 0.5
 # Larger values warn about labels that are not times; smaller ones miss absent rows.
 _WHOLE_TOLERANCE = 0.2
 _MOST_IRREGULAR = 0.6
-# The least interval of daily data, in seconds. It is a little under 82,800, the 23 hours of the day
-# on which summer time starts. A larger value could reject that day, and a much smaller one would
-# admit data with several rows a day.
-_SHORTEST_DAY = 80_000
-# The fraction of weekdays that a business calendar must hold, which allows about 18 holidays a
-# year. A larger one reports holidays as absent rows; a smaller one takes absent rows for holidays.
-_WEEKDAYS_PRESENT = 0.93
 
-_FRIDAY = 4  # pandas numbers the days of the week from Monday = 0
 # The kinds of index that can represent time, by numpy's dtype.kind.
 _KINDS = {"M": "dates", "m": "durations", "f": "floats", "i": "integers", "u": "integers"}
 
@@ -101,7 +93,7 @@ def read_clock(name: str, index: Any) -> Clock | None:
         # Rounding to 12 of a double's 16 digits turns a mean such as 0.09999999999999999 into 0.1.
         step = None if kind == "integers" else float(f"{intervals.mean():.12g}")
         return clock._replace(step=step, even=bool(np.ptp(steps) < SAME_STEP))
-    if kind == "dates" and _follows_a_calendar(times, intervals):
+    if timed and times.freq:  # a calendar, such as business days
         return clock._replace(step=nominal)
     counts_samples = (
         clock.rises
@@ -124,21 +116,12 @@ def _intervals(index: Any, kind: str) -> tuple[Any, Array]:
     pandas = sys.modules["pandas"]  # the caller has imported it, or there would be no index
     stamps = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     times = (pandas.DatetimeIndex if kind == "dates" else pandas.TimedeltaIndex)(stamps)
+    times = times if times.freq else type(times)(times, freq="infer")
     # Across a change to summer time, hourly data are evenly spaced in universal time, and daily
     # data in local time. Take whichever gives the more uniform intervals.
     versions = [times, times.tz_localize(None)] if kind == "dates" else [times]
     candidates = (np.diff((t - t[0]).total_seconds()) for t in versions)
     return times, min(candidates, key=np.ptp)
-
-
-def _follows_a_calendar(dates: Any, intervals: Array) -> bool:
-    """Return whether the dates have a pandas frequency, or are weekdays less a few holidays."""
-    if dates.freq:
-        return True
-    if intervals.min() < _SHORTEST_DAY or (dates.day_of_week > _FRIDAY).any():
-        return False
-    weekdays = np.busday_count(dates[0].date(), dates[-1].date())
-    return bool(len(dates) > _WEEKDAYS_PRESENT * weekdays)
 
 
 def mismatch(first: Clock, second: Clock) -> str:

@@ -186,6 +186,11 @@ class Records:
         still = (np.abs(np.diff(u[:_STILL_SAMPLES], axis=0)) <= tolerance for u in self.inputs)
         return all((steps.sum(axis=0) >= _STILL_FRACTION * len(steps)).all() for steps in still)
 
+    @property
+    def steady_past(self) -> str:
+        """The more plausible constant input before the records: "rest" or "mean"."""
+        return "rest" if self.may_rest else "mean"
+
     @cached_property
     def moves(self) -> list[Array]:
         """Each record's inputs divided by `input_unit`, less their means if there is a trend."""

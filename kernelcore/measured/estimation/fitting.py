@@ -84,9 +84,8 @@ def fit(
         The noise variance (the paper's sigma squared). Tuned unless given, and then separately for
         each record if their noise clearly differs.
     method
-        How the marginal likelihood is evaluated. "auto" is the fastest accurate method. "qr" (the
-        paper's algorithm) and "dense" (the definition) start from the optima that "auto" finds,
-        and continue the search with their own evaluations.
+        How the estimate and its marginal likelihood are computed: "auto" is the fastest accurate
+        method, "qr" the paper's algorithm, and "dense" the definition. Tuning always uses "auto".
     initial
         What happened before each record, unless `detrend` is False. "rest": the input was steady
         at its first value. "mean": it was steady at its mean. "drop": unknown, so the outputs that

@@ -4,17 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...checks import MAX_LENGTH
 from ..data import Records
 from ..data.correlations import Correlations
 from ..data.signals import colour, energy, whitener
 from .averaging import NEARLY, simulation_errors, weigh
+from .backcast import with_modes
 from .length import Length, length_in_a_loop, longest_length, without_idle_tail
+from .model import Model
 from .noise import refine_filtered, solve_filtered, solve_predictor
 from .request import Request
 from .response import about
 from .solution import Candidate, Tuned
 from .solving import Regulariser
-from .starts import solve_white
+from .starts import solve_from_start
+
+# With an automatic length, a transient is estimated only up to this many coefficients in all. It is
+# a cost limit, which book/your-data.md states.
+_MOST_AUTOMATIC = 1000
 
 
 def solve_forms(
@@ -36,7 +43,7 @@ def solve_forms(
     a kernel's shape or scale, since those describe ``G``, and the ARX prior is on ``B``.
     The order matters: the result reports the hyperparameters of the first model that is kept.
     """
-    white = solve_white(records, request, solver, length.lags, length.white)
+    white = _solve_white(records, request, solver, length)
     alone = {"white": Candidate(white, white.response)}
     if request.noise == "white":
         return alone
@@ -72,6 +79,22 @@ def solve_forms(
     # mean square error under the posterior of the model with AR noise.
     unweighted = Candidate(filtered, about(white.g, [filtered.response], [1.0]))
     return {"filtered": Candidate(filtered, filtered.response)} | arx | {"unweighted": unweighted}
+
+
+def _solve_white(records: Records, request: Request, solver: Regulariser, length: Length) -> Tuned:
+    """Estimate the FIR output-error model, with a treatment of the initial conditions."""
+    start = length.white
+
+    def solve(model: Model) -> Tuned:
+        nonlocal start
+        found = solver.solve(model, model.regression(records), start)
+        start = start or found.settings
+        if model.initial == "backcast" and model.modes is None:
+            return with_modes(solver, records, found)
+        return found
+
+    most = _MOST_AUTOMATIC if request.length is None else MAX_LENGTH
+    return solve_from_start(records, request.model(length.lags), solve, most)
 
 
 def _biased_by_feedback(records: Records, white: Tuned, predictor: Candidate) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -18,7 +19,7 @@ from .model import Model
 from .request import Detrend, PerInput, Request, read_request
 from .response import Intervals, Response
 from .solution import Combined, Solution
-from .starts import pick_start, starts
+from .starts import solve_from_start
 
 PlainInitial = Literal["auto", "rest", "mean", "drop", "backcast"]
 
@@ -47,8 +48,7 @@ def least_squares(
 def unregularised(records: Records, request: Request, length: int) -> Result:
     """Return the least-squares FIR estimate for one output. No diagnostics are run."""
     with one_thread():
-        models = starts(records, request, length, most=0)
-        solution = pick_start([_solve(records, model) for model in models])
+        solution = solve_from_start(records, request.model(length), partial(_solve, records), 0)
         return assemble(records, Combined.alone(solution), "white")[0]
 
 

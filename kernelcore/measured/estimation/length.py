@@ -20,7 +20,7 @@ from .request import Request
 from .response import Response
 from .solution import Candidate
 from .solving import Regulariser, chance_gain
-from .starts import CLEARLY, trial_start
+from .starts import trial_start
 
 # The sizes of successive trial models, in coefficients over all inputs. These are cost limits: time
 # grows with the cube of the size, from a tenth of a second to several seconds. Every default fit
@@ -50,6 +50,9 @@ _NEGLIGIBLE = 1e-3
 # Smaller margins risk truncation, and larger ones cost time.
 _MARGIN_FACTOR = 1.2
 _MARGIN_LAGS = 2
+# The standard errors at which an ARX model's tail is significant: the usual three-sigma level. A
+# smaller value keeps spurious tails more often, and a larger one truncates real ones.
+_CLEARLY = 3
 
 
 class Length(NamedTuple):
@@ -78,7 +81,7 @@ def choose_length(records: Records, request: Request, solver: Regulariser) -> Le
         return Length(request.length)
     white_start = filtered_start = None
     for lags in _trial_lengths(records, request):
-        model = trial_start(records, request, lags)
+        model = trial_start(records, request.model(lags))
         trial = white = solver.solve(model, model.regression(records), white_start, rough=True)
         white_start = white.input_settings
         coloured = bool(colour(white.residuals, records.trend))
@@ -165,10 +168,10 @@ def without_idle_tail(predictor: Candidate, lags: int) -> Candidate:
     """Return the ARX model `predictor` with its impulse response ``B / A`` truncated.
 
     It is truncated at `lags`, because a slow pole of the noise, which ``B`` cancels only roughly,
-    would otherwise appear as a tail of the response. But if the response is still over `CLEARLY`
+    would otherwise appear as a tail of the response. But if the response is still over `_CLEARLY`
     standard deviations from zero there, it is kept up to its `useful_length`.
     """
     g, std = predictor.response.g, predictor.response.std
-    if tail_stands_out(g[:lags], std[:lags], CLEARLY).any():
+    if tail_stands_out(g[:lags], std[:lags], _CLEARLY).any():
         lags = max(lags, useful_length(predictor.response, math.inf))
     return predictor._replace(response=predictor.response.truncated(lags))

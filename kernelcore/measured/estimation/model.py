@@ -20,7 +20,7 @@ class Model:
     "zero": it was zero, as in the paper. "rest": it was constant at its first value. "mean": it was
     constant at its mean. "backcast": it is predicted backwards by the input's own AR model. "drop":
     nothing, and the outputs that depend on it are skipped. "transient": nothing, and its effect is
-    estimated as one more impulse response for each record.
+    estimated as one more impulse response for each record. "auto": it is still to be chosen.
     """
     skip: int = 0
     """The number of outputs that are left out at the start of each record."""
@@ -33,9 +33,26 @@ class Model:
         return self.length + max(self.delays) - 1
 
     @property
+    def size(self) -> int:
+        """The number of coefficients of the inputs' blocks."""
+        return self.length * len(self.delays)
+
+    @property
     def rests(self) -> bool:
         """Whether the input before the record is taken as known."""
         return self.initial in ("rest", "mean", "zero")
+
+    def starting(self, initial: str, records: Records) -> "Model":
+        """Return this model with the treatment `initial`, and without the rows that it skips."""
+        if initial == "drop" and records.usable(self.head) < 1:
+            raise ValueError(
+                f"initial='drop' discards the first {self.head} outputs, which leaves too few; "
+                "shorten length, or use initial='auto'"
+            )
+        # A transient has `length` coefficients. Skipping the dead time makes it end with `head`
+        # when the delays are equal.
+        skips = {"drop": self.head, "transient": max(min(self.delays) - 1, 0)}
+        return replace(self, initial=initial, skip=skips.get(initial, 0))
 
     def without_transient(self, records: Records) -> "Model":
         """Return this model with a guess at any unknown past input, so that it needs no transient.
@@ -49,9 +66,8 @@ class Model:
     def regression(self, records: Records) -> Regression:
         """Return the linear regression of the outputs on the lagged inputs and any transients."""
         transient = self.initial == "transient"
-        past = self.initial
-        if transient:  # it models the effect of the true past input's departure from this constant
-            past = "rest" if records.may_rest else "mean"
+        # A transient models the effect of the true past input's departure from a constant.
+        past = records.steady_past if transient else self.initial
         return records.regression(
             self.length,
             self.delays,

@@ -15,6 +15,7 @@ from ..data.tables import per_input
 from ..errors import DataWarning, warn
 from ..likelihood import METHODS, unit_free
 from ..tuning.families import family
+from .model import Model
 from .solving import Regulariser
 
 _T = TypeVar("_T")
@@ -43,6 +44,10 @@ class Request:
     """Whether `noise` is "white" only because the caller fixed the noise variance."""
     modes: Array | None = None
     """The `Model.modes` of a backcast, if several fits must share them; None estimates them."""
+
+    def model(self, length: int) -> Model:
+        """Return the FIR model that is asked for, with this many coefficients per input."""
+        return Model(length, self.delays, self.initial, modes=self.modes)
 
 
 def read_request(

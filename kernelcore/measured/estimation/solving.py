@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..data import Regression
 from ..data.blocks import Block
 from ..data.correlations import moving_together
-from ..likelihood import METHODS
+from ..likelihood import METHODS, Posterior
 from ..tuning.families import Branch, family
 from ..tuning.objective import Objective, Point, Problem, Setting
 from ..tuning.search import search
@@ -42,7 +42,7 @@ class Regulariser:
 
     `families` and `scales` have an entry per input. A family without search bounds is a kernel of
     fixed shape. A scale or `noise_var` is in normalised units, or is None if it is to be tuned.
-    `method` names the algorithm that evaluates the marginal likelihood.
+    `method` names the algorithm that computes the posterior at the tuned hyperparameters.
     """
 
     families: list[tuple[Branch, ...]]
@@ -84,9 +84,12 @@ class Regulariser:
         """
         families, scales = zip(*map(self._prior, data.blocks), strict=True)
         problem = Problem(data, list(families), list(scales), self.noise_var, rough)
-        found = search(problem, None if self.method == "auto" else METHODS[self.method], start)
+        found = search(problem, start)
         point = _share_a_prior(problem, found.point) if self.free else found.point
-        posterior = point.posterior.final()
+        if self.method == "auto":
+            posterior: Posterior = point.posterior.final()
+        else:
+            posterior = METHODS[self.method](data, point.posterior.priors)
         noise_var = problem.noise(point.settings, posterior.misfit)
         settings = {b.name: own for b, own in zip(data.blocks, point.settings, strict=True)}
         means = posterior.means()

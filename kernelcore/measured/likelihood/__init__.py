@@ -10,7 +10,7 @@ from ... import checks as check
 from ...kernels import Kernel
 from ...kernels.families import require_built_in
 from ...threads import one_thread
-from ..data import Records
+from ..data import Records, Regression
 from ..errors import AccuracyWarning, warn
 from .direct import DensePosterior, QRPosterior
 from .fast import FastPosterior
@@ -19,7 +19,6 @@ from .posterior import Posterior, Prior
 __all__ = [
     "METHODS",
     "FastPosterior",
-    "Method",
     "MethodName",
     "Posterior",
     "Prior",
@@ -28,10 +27,12 @@ __all__ = [
     "warn_of_rounding",
 ]
 
-Method = Callable[[Any, list[Prior]], Posterior]
-"""It takes `Moments` and priors; the dense method needs the samples, as a `Regression`."""
 MethodName = Literal["auto", "qr", "dense"]
-METHODS: dict[str, Method] = {"auto": FastPosterior, "qr": QRPosterior, "dense": DensePosterior}
+METHODS: dict[str, Callable[[Regression, list[Prior]], Posterior]] = {
+    "auto": FastPosterior,
+    "qr": QRPosterior,
+    "dense": DensePosterior,
+}
 
 
 def neg_log_likelihood(

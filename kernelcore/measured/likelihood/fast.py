@@ -87,7 +87,7 @@ class FastPosterior(Posterior):
     """The default method, on the first `kept` lags of each response.
 
     A search may allow more rounding, up to `slack`, and may leave out the directions of the prior
-    whose signal-to-noise ratio is under `faint`. No bound is known for the error of that.
+    whose signal-to-noise ratio is under `faint`. It is then `thin`, with no bound on its error.
     """
 
     def __init__(
@@ -117,7 +117,8 @@ class FastPosterior(Posterior):
             self._by_qr()
         self.logdet = 2 * float(np.log(np.abs(self.cholesky.diagonal())).sum())
 
-    def final(self) -> Posterior:
+    def final(self) -> "FastPosterior":
+        """This posterior at the accuracy of a result, which a search may have relaxed."""
         accurate = not self.thin and (self.safe or self._error <= _allowed(self.data, 0.0))
         kept = lags_to_keep(self.data, self.priors, TRUNCATION)
         return (

@@ -39,8 +39,6 @@ class Posterior(ABC):
     """``log det S``."""
     misfit: float
     """``y' inv(S) y``."""
-    thin = False
-    """Whether the prior was thinned, so that this approximation can only guide a search."""
 
     def nll(self, noise_var: float) -> float:
         """The paper's negative log marginal likelihood."""
@@ -50,10 +48,6 @@ class Posterior(ABC):
         """The trace of ``S - I`` for a white input of the same power; rounding grows with it."""
         pairs = zip(self.priors, self.data.powers, strict=True)
         return sum(prior.trace(self.data.length) * power for prior, power in pairs)
-
-    def final(self) -> "Posterior":
-        """This posterior at the accuracy of a result, which a search may have relaxed."""
-        return self
 
     @abstractmethod
     def means(self) -> list[Array]:

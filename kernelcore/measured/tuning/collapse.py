@@ -13,7 +13,7 @@ import numpy as np
 from ...checks import Array
 from ..data import Moments
 from ..data.signals import padded
-from ..likelihood import FastPosterior, Prior
+from ..likelihood import Prior
 from .families import family
 from .objective import Objective, Point, Problem, Setting
 
@@ -72,7 +72,7 @@ def _upper_limit(
     if not energy > 0:
         return None
     settings = [shape if i == block else own for i, own in enumerate(centre.settings)]
-    objective = Objective(problem, settings, problem.data.length, FastPosterior)
+    objective = Objective(problem, settings, problem.data.length, tolerance=0.0)
     x, at, accepted = objective.start.copy(), objective.offsets[block], None
     for log_rho in np.arange(-math.log(energy), objective.upper[at], _STEP):
         x[at] = log_rho

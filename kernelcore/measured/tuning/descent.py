@@ -1,6 +1,6 @@
 """Local minimisation of the likelihood.
 
-The default is a Newton method in a box-shaped trust region, with the average-information matrix in
+It is a Newton method in a box-shaped trust region, with the average-information matrix in
 place of the Hessian. The optimisers in scipy that take bounds either cannot use that matrix, which
 comes almost free and cuts the evaluations to a handful, or take long trial steps towards a decay of
 one, where an evaluation costs the most.
@@ -170,34 +170,3 @@ def _secant_from_values(step: Array, decrease: float, gradient: Array, hessian: 
     """
     expected, observed = hessian.dot(step), -2 * (decrease + step.dot(gradient))
     return step, expected * observed / max(step.dot(expected), _NO_CURVATURE)
-
-
-def quasi_newton(objective: Objective) -> Outcome:
-    """Minimise by L-BFGS-B with forward differences, for methods that give no derivatives."""
-    from scipy.optimize import minimize
-
-    free = objective.lower < objective.upper
-    best = objective(objective.start)
-    if not free.any():
-        return Outcome(best, True)
-    # Dividing by this keeps the gradient, and so the first trial step, of a sensible size.
-    weight = max(1.0, best.posterior.data.count / 50)
-
-    def value(values: Array) -> float:
-        nonlocal best
-        x = objective.start.copy()
-        x[free] = values
-        point = objective(x)
-        best = min(best, point, key=lambda candidate: candidate.value)
-        return point.value / weight
-
-    # It stops when a step gains about 0.001 in the likelihood, or the gradient is under 0.01.
-    stops = {"ftol": 1e-3 / max(abs(best.value), weight), "gtol": 1e-2 / weight}
-    result = minimize(
-        value,
-        objective.start[free],
-        method="L-BFGS-B",
-        bounds=list(zip(objective.lower[free], objective.upper[free], strict=True)),
-        options={"eps": 1e-6, "maxiter": MAX_STEPS, **stops},
-    )
-    return Outcome(best, result.success)

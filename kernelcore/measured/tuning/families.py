@@ -8,9 +8,10 @@ and the time of a grid search is proportional to the number of its points.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit
@@ -110,18 +111,24 @@ def _by_shape(x: float, beta: float) -> list[float]:
     return [x * rest - alpha * (1 - beta), -rest * math.log1p(-beta) / beta]
 
 
-# For each coordinate that can follow the decay: its grid, its stride, and the derivatives of alpha.
+class _Second(NamedTuple):
+    """A coordinate that can follow the decay."""
+
+    grid: Coordinates
+    stride: float
+    derivatives: Callable[[float, float], list[float]]
+
+
 _SECOND = {
-    "correlation": ((-2.5, -1.2, -0.45, 0.3, 1.1, 2.0, 3.2), 0.8, _by_correlation),
-    "shape": ((0.0, 0.35, 0.7, 1.0), 0.3, _by_shape),
+    "correlation": _Second((-2.5, -1.2, -0.45, 0.3, 1.1, 2.0, 3.2), 0.8, _by_correlation),
+    "shape": _Second((0.0, 0.35, 0.7, 1.0), 0.3, _by_shape),
 }
 
 
 @cache
-def _built_in(name: str) -> tuple[BuiltIn, list[Any]]:
-    """The family of this name, and the entry in `_SECOND` of any second coordinate."""
+def _built_in(name: str) -> BuiltIn:
     (found,) = families(name, band=lambda: (0.0, math.pi))
-    return cast("BuiltIn", found), [_SECOND[key] for key in found.bounds if key != "decay"]
+    return cast("BuiltIn", found)
 
 
 @dataclass(frozen=True)
@@ -129,29 +136,32 @@ class Named(Branch):
     """A family with a decay, and perhaps an alpha."""
 
     @cached_property
+    def _others(self) -> list[_Second]:
+        return [_SECOND[key] for key in _built_in(self.given).bounds if key != "decay"]
+
+    @cached_property
     def bounds(self) -> tuple[Bounds, ...]:
-        return tuple(_built_in(self.given)[0].bounds.values())
+        return tuple(_built_in(self.given).bounds.values())
 
     @cached_property
     def strides(self) -> Coordinates:
-        return (_DECAY_STRIDE, *(stride for _, stride, _ in _built_in(self.given)[1]))
+        return (_DECAY_STRIDE, *(other.stride for other in self._others))
 
     @cached_property
     def grid(self) -> tuple[Coordinates, ...]:
-        others = [values for values, _, _ in _built_in(self.given)[1]]
-        spacing = 0.6 if others else 0.4
+        spacing = 0.6 if self._others else 0.4
         narrow = split_name(self.given)[1] > 2  # high orders have narrower minima
-        return (_decay_grid(spacing / 2 if narrow else spacing), *others)
+        return (_decay_grid(spacing / 2 if narrow else spacing), *(o.grid for o in self._others))
 
     def kernel(self, x: Coordinates) -> Kernel:
-        return _built_in(self.given)[0].make(*x)
+        return _built_in(self.given).make(*x)
 
     def slopes(self, kernel: Kernel, x: Coordinates) -> tuple[list[Slope], Array]:
         slopes, beta = kernel.slopes()[: len(x)], kernel.decay
         jacobian = np.zeros((len(x), len(x)))
         jacobian[0, 0] = (1 - beta) / slopes[0].log_decay
-        for _, _, derivatives in _built_in(self.given)[1]:
-            jacobian[1] = derivatives(x[1], beta)
+        for other in self._others:
+            jacobian[1] = other.derivatives(x[1], beta)
         return slopes, jacobian
 
 

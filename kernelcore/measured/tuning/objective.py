@@ -9,7 +9,7 @@ import numpy as np
 from ...checks import Array
 from ...kernels.shaping import Slope
 from ..data import Moments
-from ..likelihood import FastPosterior, Method, Posterior, Prior
+from ..likelihood import FastPosterior, Prior
 from ..likelihood.derivatives import differentiate
 from ..likelihood.fast import SLACK, ceiling, lags_to_keep
 from ..progress import tick
@@ -85,7 +85,7 @@ class Point(NamedTuple):
     value: float
     settings: list[Setting]
     noise_var: float
-    posterior: Posterior
+    posterior: FastPosterior
 
 
 class Objective:
@@ -94,8 +94,8 @@ class Objective:
     The vector holds ``log rho`` and the kernel's coordinates for each response in turn. A fixed
     value has equal bounds. Responses with a fixed scale share the ``log rho`` of the first of them,
     up to a shift, since all depend on the one noise variance.
-    Values need be no more accurate than the `tolerance` of the search that asks for them.
-    If `faint` is not zero, a large model is thinned, as in `FastPosterior`.
+    Values need be no more accurate than the `tolerance` of the search that asks for them, and zero
+    asks for the accuracy of a result. If `faint` is not zero, a large model is thinned.
     """
 
     def __init__(
@@ -103,13 +103,12 @@ class Objective:
         problem: Problem[Moments],
         start: list[Setting],
         limit: int,
-        method: Method | None = None,
         tolerance: float = SLACK,
         faint: float = 0.0,
     ) -> None:
-        self.problem, self.limit, self.method = problem, limit, method
+        self.problem, self.limit = problem, limit
         self.branches = [setting.branch for setting in start]
-        self.slack, self.faint = max(tolerance, SLACK), faint
+        self.tolerance, self.faint = tolerance, faint
         bounds: list[tuple[float, float]] = []
         strides: list[float] = []
         self.offsets = []
@@ -155,11 +154,11 @@ class Objective:
         """Evaluate the likelihood at `x`."""
         settings = self.settings(x)
         data, priors = self.problem.data, [setting.prior() for setting in settings]
-        if self.method is None:
-            kept = lags_to_keep(data, priors, SLACK, self.limit)
-            posterior: Posterior = FastPosterior(data, priors, kept, self.slack, self.faint)
+        if self.tolerance:
+            kept, slack = lags_to_keep(data, priors, SLACK, self.limit), max(self.tolerance, SLACK)
+            posterior = FastPosterior(data, priors, kept, slack, self.faint)
         else:
-            posterior = self.method(data, priors)
+            posterior = FastPosterior(data, priors)
         tick(self.limit * len(data.blocks))
         noise = self.problem.noise(settings, posterior.misfit)
         return Point(posterior.nll(noise), settings, noise, posterior)
@@ -171,7 +170,6 @@ class Objective:
         then carried to the search coordinates by the chain rule.
         """
         posterior, noise, size = point.posterior, point.noise_var, len(self.start)
-        assert isinstance(posterior, FastPosterior)
         # The last row of the Jacobian is for the logarithm of the noise variance.
         slopes, jacobian = [], np.eye(size + 1, size)
         for setting, prior, at in zip(point.settings, posterior.priors, self.offsets, strict=True):

@@ -7,9 +7,8 @@ model, and the minima that remain competitive are refined again on longer and lo
 from collections.abc import Mapping
 
 from ..data import Regression
-from ..likelihood import Method
 from ..likelihood.fast import NEVER_THINNED, SLACK, lags_to_keep
-from .descent import Outcome, newton, quasi_newton
+from .descent import Outcome, newton
 from .objective import Objective, Point, Problem, Setting
 from .scan import CoarseResponse, scan
 from .starts import SHORT, WHOLE, missed, rescan
@@ -46,12 +45,8 @@ def accuracy(size: int, *, flat: bool = False) -> float:
     return _FINE if size <= _SMALL else _COARSE
 
 
-def search(
-    problem: Problem[Regression],
-    method: Method | None = None,
-    start: Mapping[str, Setting] | None = None,
-) -> Outcome:
-    """Minimise the likelihood, globally or from `start`, and then refine by `method` if given.
+def search(problem: Problem[Regression], start: Mapping[str, Setting] | None = None) -> Outcome:
+    """Minimise the likelihood, globally or from `start`.
 
     `start` has settings by the name of their block. Any other block gets one from a grid search.
     """
@@ -65,9 +60,6 @@ def search(
         outcomes = _explore(problem, length)
     else:
         outcomes = _lengthen(problem, _explore(problem, SHORT))
-    if method is not None:
-        starts = [Objective(problem, o.point.settings, length, method) for o in _rivals(outcomes)]
-        outcomes = [quasi_newton(objective) for objective in starts]
     return _best(outcomes)
 
 

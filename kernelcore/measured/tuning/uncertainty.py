@@ -15,7 +15,6 @@ from ...checks import Array
 from ..data import Moments
 from ..data.moments import absorb
 from ..data.signals import padded
-from ..likelihood import FastPosterior
 from .collapse import limit_roots
 from .objective import Objective, Point, Problem, Setting
 
@@ -36,7 +35,7 @@ def widened_roots(
 
     The Laplace approximation fails for the blocks in `collapsed`, which also get `limit_roots`.
     """
-    objective = Objective(problem, settings, problem.data.length, FastPosterior)
+    objective = Objective(problem, settings, problem.data.length, tolerance=0.0)
     centre, free = objective(objective.start), objective.lower < objective.upper
     # The likelihood is minus twice a log density, so half its Hessian is the precision.
     precision = objective.derivatives(centre)[1] / 2 + np.diag((_WIDEST * objective.strides) ** -2)
