@@ -94,7 +94,7 @@ def finite_array(name: str, value: Any, *, gaps: bool = False) -> Array:
         )
     if array.dtype.kind not in "biuf":
         if array.dtype.kind == "M" or isinstance(next(array.flat, None), datetime.date):
-            raise TypeError(f"{name} holds dates, not numbers; leave it out, or make it the index")
+            raise TypeError(f"{name} holds dates, not numbers; leave it out")
         kind = "text" if array.dtype.kind in "SUT" else f"{array.dtype} values"
         raise TypeError(f"{name} holds {kind}, not numbers; convert it to float first")
     array = array.astype(np.float64)

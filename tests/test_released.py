@@ -9,6 +9,8 @@ import pytest
 from . import interface
 from .twins import distance, slack
 
+CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
+
 
 @pytest.fixture
 def released():
@@ -19,8 +21,13 @@ def test_names_and_signatures(released):
     today = interface.names()
     assert released["names"].keys() - today.keys() == set()
     for name, old in released["names"].items():
-        added = [one for one in today[name] if one not in old]
-        assert [one for one in today[name] if one in old] == old, name
+        before = {(parameter, kind): default for parameter, kind, default in old}
+        kept = [one for one in today[name] if (one[0], one[1]) in before]
+        assert [(parameter, kind) for parameter, kind, _ in kept] == list(before), name
+        for parameter, kind, default in kept:  # the changelog says how to restore an old default
+            restore = f"`{parameter}={before[parameter, kind]}`".replace("'", '"')
+            assert default == before[parameter, kind] or restore in CHANGELOG, name
+        added = [one for one in today[name] if one not in kept]
         assert all(kind == "KEYWORD_ONLY" and "empty" not in value for _, kind, value in added), (
             name
         )

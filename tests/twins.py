@@ -143,3 +143,16 @@ def assert_same_estimate(found, expected, gain=1.0):
     spread = np.linalg.norm(expected.impulse_response().std)
     assert np.linalg.norm(found.g / gain - expected.g) <= slack(expected) * spread
     assert distance(found.std / abs(gain), expected.std) <= slack(expected)
+
+
+def trend_variances(trends, errors, variances, settled):
+    """A forecast's prior variances of the offset and the drift, from whitened trends and errors."""
+    variances = np.array(variances[: trends.shape[1]])
+    if not (trends.any() and len(variances)):
+        return variances
+    offset = np.linalg.lstsq(trends[:, :1], errors, rcond=None)[0][0]
+    variances[0] = max(variances[0], offset**2)
+    if len(variances) > 1 and settled:
+        covariance = np.linalg.inv(trends.T @ trends + np.diag([1 / variances[0], 0]))
+        variances[1] += max((covariance @ trends.T @ errors)[1] ** 2 - 4**2 * covariance[1, 1], 0)
+    return variances

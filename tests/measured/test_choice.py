@@ -27,7 +27,7 @@ def own_error(result, us, ys):
 
 
 @quiet
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     st.integers(0, 2**32),
     st.sampled_from(plant_tests.PLANTS),

@@ -15,6 +15,8 @@ from kernelcore.measured.estimation.noise import solve_predictor
 from kernelcore.measured.estimation.solving import Regulariser
 from kernelcore.measured.tuning.families import family
 
+from ..twins import distance
+
 pytestmark = pytest.mark.filterwarnings("ignore::kernelcore.KernelcoreWarning")
 
 
@@ -32,7 +34,8 @@ def faint_second_input(seed, pole, gain):
 def collapsed_fits(pole, gain, **options):
     data = (faint_second_input(seed, pole, gain) for seed in range(6))
     results = [kc.fit(u, y, length=30, **options) for u, y in data]
-    found = [result for result in results if result.spread.collapsed == [1]]
+    # The tuned scale is then so small that `std`, which takes it as known, is far too narrow.
+    found = [r for r in results if distance(r.std[:, 1], r.impulse_response().std[:, 1]) > 0.4]
     assert len(found) > 1
     return found
 

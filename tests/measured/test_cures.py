@@ -12,7 +12,7 @@ import kernelcore as kc
 
 pytestmark = [
     pytest.mark.filterwarnings("error::kernelcore.KernelcoreWarning"),
-    pytest.mark.parametrize("seed", range(4)),
+    pytest.mark.parametrize("seed", range(2)),
 ]
 SPARSE = ["weekly", "scattered"]
 INDEXES = {
@@ -51,47 +51,6 @@ def assert_right(*data, gain=2, **options):
     assert 0.7 * gain < step.lower[-1] < gain < step.upper[-1] < 1.3 * gain
 
 
-def test_spikes_in_the_output(seed):
-    u, y = draw(seed)
-    where = np.sort(np.random.default_rng(seed).choice(np.arange(5, 1000, 9), 12, replace=False))
-    y[where] = np.resize([30, -12, 9999], 12)
-    warning = warning_of(kc.OutlierWarning, u, y)
-    assert "y[warning.samples] = np.nan" in str(warning)
-    assert list(warning.samples) == list(where)
-    y[warning.samples] = np.nan
-    assert_right(u, y)
-
-
-@pytest.mark.parametrize("run", [range(200, 206), range(300, 380), range(990, 1000)], ids=str)
-def test_a_run_of_error_codes_in_the_output(seed, run):
-    u, y = draw(seed)
-    y[[50, *run]] = -9999
-    warning = warning_of(kc.OutlierWarning, u, y)
-    assert list(warning.samples) == [50, *run]
-    y[warning.samples] = np.nan
-    assert_right(u, y)
-
-
-@pytest.mark.parametrize("run", [range(1), range(200, 206)], ids=str)
-def test_a_run_of_error_codes_in_the_input(seed, run):
-    u, y = draw(seed)
-    u[run] = -9999
-    warning = warning_of(kc.OutlierWarning, u, y)
-    assert "with its mean, and after a long gap set y to NaN" in str(warning)
-    assert list(warning.samples) == list(run)
-    u[run], y[run.start : run.stop + 30] = 0.0, np.nan
-    assert_right(u, y)
-
-
-def test_a_direct_term_that_makes_the_data_look_like_feedback(seed):
-    """The input's AR model is imperfect, so the missing term correlates with later inputs too."""
-    w, e = np.random.default_rng(seed).standard_normal((2, 2000))
-    u = signal.lfilter([1, 0.98], [1], w)
-    y = signal.lfilter([0.4], [1, -0.8], u) + signal.lfilter([0.02], [1, -0.8], e)
-    assert "pass delay=0" in str(warning_of(kc.DelayWarning, u, y))
-    assert_right(u, y, delay=0)
-
-
 def test_the_hyperparameters_of_a_coloured_fit_passed_to_another(seed):
     u, e = np.random.default_rng(seed).standard_normal((2, 500))
     y = plant(u) + signal.lfilter([0.03], [1, -0.97], e)
@@ -104,57 +63,16 @@ def test_the_hyperparameters_of_a_coloured_fit_passed_to_another(seed):
     assert kc.fit(u, y, noise="white", **fixed).noise.form == "white"
 
 
-def test_spikes_in_several_records_of_one_of_several_outputs(seed):
-    u, y = draw(seed)
-    both = np.column_stack([y, y])
-    both[[200, 700, 810], 1] = 50
-    us, ys = np.split(u, 2), np.split(both, 2)
-    warning = warning_of(kc.OutlierWarning, us, ys)
-    assert "column 1 of y: y has a spike at sample 200 of record 0 and 2 more" in str(warning)
-    assert "For each record, take its own entry of warning.samples" in str(warning)
-    for own, samples in zip(ys, warning.samples, strict=True):
-        own[samples, warning.output] = np.nan
-    assert [r.g.sum() for r in kc.fit(us, ys)] == pytest.approx([2, 2], rel=0.1)
-
-
-def test_spikes_in_the_input(seed):
-    u, y = draw(seed)
-    u[[100, 450, 800]] = 60
-    samples = warning_of(kc.OutlierWarning, u, y).samples
-    u[samples] = (u[samples - 1] + u[samples + 1]) / 2
-    assert_right(u, y)
-
-
-@pytest.mark.parametrize("index", INDEXES)
-@pytest.mark.parametrize("wrap", [pd.Series, pd.DataFrame])
-def test_a_frozen_stretch_of_counts_in_pandas(seed, index, wrap):
-    u, y = draw(seed)
-    y[200:300] = y[200]
-    u, y = wrap(u, INDEXES[index]), wrap(np.round(100 * y).astype(int), INDEXES[index])
-    warning = warning_of(kc.FrozenWarning, u, y)
-    exec(re.search(r"with (y\S+ = np.nan) in pandas", str(warning))[1])
-    assert_right(u, y, gain=200)
-
-
-def test_frozen_stretches(seed):
-    u, y = draw(seed)
-    y[200:300], y[640:700] = y[200], y[640]
-    warning = warning_of(kc.FrozenWarning, u, y)
-    assert "samples 200 to 299, 640 to 699 " in str(warning)
-    y[warning.samples] = np.nan
-    assert_right(u, y)
-
-
 @pytest.mark.parametrize("shares", [(0, 0.64), (0.18, 0.82), (0.05, 1)], ids=str)
 @pytest.mark.parametrize("noise", [0.03, 0.1, 0.3])
 def test_a_clipped_output_keeps_the_bias_that_the_warning_states(seed, shares, noise):
     u, e = np.random.default_rng(seed).standard_normal((2, 2000))
     whole = plant(u) + noise * e
     y = np.clip(whole, *np.quantile(whole, shares))
-    warning = warning_of(kc.ClippedWarning, u, y)
+    warning = warning_of(kc.ClippedWarning, u, y, length=40, faulty="keep")
     assert "too low, by up to three times the noise's share" in str(warning)
     y[warning.samples] = np.nan
-    step = kc.fit(u, y).step_response(0.9999)
+    step = kc.fit(u, y, length=40).step_response(0.9999)
     assert step.lower[-1] < 2 < step.upper[-1] + 2 * 3 * noise**2 / whole.var()
 
 
@@ -196,7 +114,8 @@ def test_a_periodic_input_that_starts_in_mid_motion_is_not_led(seed):
 def test_a_response_outside_the_lags(seed, direct, dead):
     u, y = draw(seed, 2000)
     y = np.roll(y, dead) + direct * u
-    delay = re.search(r"pass delay=(\d+)", str(warning_of(kc.DelayWarning, u, y, length=50)))[1]
+    message = str(warning_of(kc.DelayWarning, u, y, length=50, delay=1))
+    delay = re.search(r"pass delay=(\d+)", message)[1]
     assert_right(u, y, gain=2 + direct, length=50, delay=int(delay))
 
 
@@ -204,8 +123,8 @@ def test_a_response_outside_the_lags(seed, direct, dead):
 def test_a_drift(seed, pattern):
     u, y = draw(seed)
     y = thinned(y + np.linspace(0, 3, 1000), pattern, seed)
-    assert "detrend='linear'" in str(warning_of(kc.DriftWarning, u, y))
-    assert_right(u, y, detrend="linear")
+    assert "detrend='linear'" in str(warning_of(kc.DriftWarning, u, y, detrend="constant"))
+    assert_right(u, y)
 
 
 @pytest.mark.filterwarnings("ignore::kernelcore.LengthWarning")

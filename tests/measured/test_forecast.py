@@ -14,7 +14,7 @@ from kernelcore.measured.estimation.persistence import forecasting_whitener
 from kernelcore.studies import generator
 from simulations import gaps
 
-from ..twins import record, regressors, response, simulate
+from ..twins import record, regressors, response, simulate, trend_variances
 
 U, V, E = np.random.default_rng(5).standard_normal((3, 1200))
 Y = 7 + simulate(U, response()) + signal.lfilter([0.1], [1, -0.95], E)
@@ -26,20 +26,27 @@ def test_a_forecast_matches_dense_conditioning(detrend, seen):
     u, y = np.column_stack([U, V]), Y + 0.3 * np.roll(V, 3) - 7 * (not detrend)
     result = kc.fit(u, y, "TC", 25, delay=[1, 2], detrend=detrend, noise="coloured")
     past, times = np.where(np.arange(seen) % 7 == 3, np.nan, y[:seen]), np.arange(200)
+    past += 0.05 * times[:seen]
     shape = signal.lfilter([1], result.noise.taps, np.eye(1, 5000)[0])
     noise = result.noise.variance * linalg.toeplitz([shape[k:] @ shape[: 5000 - k] for k in times])
-    trends = {False: 0, "constant": 1, "linear": 1 + np.outer(times, times) * bool(seen)}[detrend]
-    errors = noise + trends * (noise[0, 0] if seen else result.noise.spectrum(0) / result.samples)
     used = np.flatnonzero(np.isfinite(past) & (times[:seen] >= min(26, seen // 2)))
+    simulated, spread = result.predict(u[:200]), result.spread
+    trends = np.vander(times - spread.middle, spread.trend, increasing=True)
+    level_variance = noise[0, 0] if seen else result.noise.spectrum(0) / result.samples
+    variances = np.array([level_variance, spread.trend_std[1] ** 2])[: spread.trend]
+    if seen:
+        whiten = np.linalg.inv(np.linalg.cholesky(noise[used][:, used]))
+        left = whiten @ (past - simulated[:seen])[used]
+        variances = trend_variances(whiten @ trends[used], left, variances, seen > 52)
+    errors = noise + trends * variances @ trends.T
     leave = np.eye(200)[seen:]  # from the errors at all times to those of the forecasts
     leave[:, used] -= errors[seen:, used] @ np.linalg.inv(errors[used][:, used])
     variance = np.diag(leave @ errors @ leave.T)
-    for x, level, mean, root in zip(
-        u.T, result.input_level, u.mean(axis=0) * bool(detrend), result.spread.roots, strict=True
-    ):
-        lagged = regressors(x[:200] - level, len(root)) + level - mean
+    for i, (x, level, root) in enumerate(zip(u.T, result.input_level, spread.roots, strict=True)):
+        at = times[:, None] - np.arange(1, len(root) + 1) - spread.middle
+        line = x.mean() * bool(detrend) + spread.centre[1, i] * at
+        lagged = regressors(x[:200] - level, len(root)) + level - line
         variance = variance + np.sum((leave @ lagged @ root) ** 2, axis=1)
-    simulated = result.predict(u[:200])
     expected = simulated[seen:] - leave[:, used] @ (past - simulated[:seen])[used]
 
     ahead = result.forecast(u[:200], past if seen else None, 0.9)
@@ -51,10 +58,10 @@ def test_a_forecast_matches_dense_conditioning(detrend, seen):
 
 
 def test_the_past_outputs_bring_the_error_down_to_that_of_one_step():
-    result, times = kc.fit(U[:1000], Y[:1000]), range(1000, 1200, 2)
+    result, times = kc.fit(U[:400], Y[:400]), range(400, 600, 2)
     errors = [result.forecast(U[: t + 1], Y[:t]).mean[0] - Y[t] for t in times]
     assert np.std(errors) < 0.1 * (1 + 4 / np.sqrt(2 * len(errors)))
-    assert np.std((result.predict(U) - Y)[1000:]) > 0.2
+    assert np.std((result.predict(U) - Y)[400:]) > 0.2
 
 
 @pytest.mark.parametrize("noise", ["white", "AR", "random walk"])
@@ -111,6 +118,34 @@ def test_a_record_with_its_own_offset_and_drift():
     ahead = kc.fit(u[:400], (y + ramp)[:400], detrend="linear").forecast(u, (y - 9 - ramp)[:800])
     assert np.abs((ahead.mean - (y - 9 - ramp)[800:]) / ahead.std).max() < 4.5
     assert ahead.std.max() < 0.15
+
+
+@pytest.mark.parametrize("slope", [0, 0.01])
+def test_the_fitted_drift_is_predicted_and_its_doubt_is_covered(slope):
+    inside = []
+    for seed in range(8):
+        u, e = np.random.default_rng(seed).standard_normal((2, 1200))
+        y = simulate(u, response()) + 0.1 * e + slope * np.arange(1200)
+        result = kc.fit(u[:200], y[:200], "TC", 30, detrend="linear")
+        ahead = result.forecast(u)
+        assert_allclose(ahead.mean, result.predict(u))
+        # The standard error of a least-squares slope, from the samples that were used.
+        error = 0.1 * np.sqrt(12 / result.samples**3)
+        assert result.spread.trend_std[1] == pytest.approx(error, rel=0.2)
+        assert abs(result.drift - slope) < 4 * error
+        inside.append(np.mean((ahead.lower < y) & (y < ahead.upper)))
+    assert 0.88 < np.mean(inside) < 0.995
+
+
+@pytest.mark.parametrize("slope", [0, 0.01])
+def test_past_outputs_do_not_spoil_a_distant_prediction_with_a_trend(slope):
+    u, y = record(1000)
+    y = y + slope * np.arange(1000)
+    result = kc.fit(u[:500], y[:500], "TC", 40, detrend="linear")
+    simulated, predicted = result.predict(u)[500:], result.predict(u[500:], y=y[500:], steps=100)
+    # The first 100 have no output to go by, and so do not know the level of this later record.
+    assert np.std((y[500:] - predicted)[200:]) < 1.3 * np.std((y[500:] - simulated)[200:])
+    assert slope or kc.fit_percent(y[500:], predicted) > kc.fit_percent(y[500:], simulated) - 5
 
 
 def test_several_outputs_and_least_squares():

@@ -1,6 +1,7 @@
 """Outputs that were not observed."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -235,7 +236,9 @@ def test_a_gap_in_the_input_is_refused_and_its_cure_works(smooth):
         kc.fit(holed, y)
     filled = holed.interpolate().bfill() if smooth else holed.fillna(holed.mean())
     y[851:990] = np.nan
-    assert kc.fit(filled, y).g.sum() == pytest.approx(response().sum(), rel=0.03)
+    with warnings.catch_warnings(action="ignore", category=kc.OutlierWarning):  # the worst guesses
+        result = kc.fit(filled, y)
+    assert result.g.sum() == pytest.approx(response().sum(), rel=0.03)
 
 
 @pytest.mark.parametrize(

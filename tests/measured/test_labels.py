@@ -146,9 +146,9 @@ def test_several_outputs(estimate, columns):
     assert distance(results[1].g, estimate(u, OUTPUTS["level"], length=40).g) < 1e-3
     moves, expected = u.to_numpy() - results[0].input_level, results.predict(u)
     expected -= [result.output_level for result in results]
-    system = results.to_control()
+    system = results.to_control(order="full")
     assert system.output_labels == ["flow", "level"]
-    assert distance(signal.dlsim(results.to_dlti(), moves)[1], expected) < 1e-9
+    assert distance(signal.dlsim(results.to_dlti(order="full"), moves)[1], expected) < 1e-9
     assert distance(control.forced_response(system, U=moves.T).outputs.T, expected) < 1e-9
     assert [ax.get_title() for ax in results.plot(Figure().subplots(2), "step")] == list(OUTPUTS)
 

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 
 import kernelcore as kc
 
-from ..twins import response, simulate
+from ..twins import response, simulate, trend_variances
 
 U, E = np.random.default_rng(5).standard_normal((2, 1200))
 CLEAN = simulate(U, response())
@@ -30,11 +30,12 @@ def fits(request):
 @pytest.mark.parametrize("gaps", GAPS)
 @pytest.mark.parametrize("steps", [1, 2, 7])
 def test_it_matches_dense_conditioning(fits, steps, gaps):
-    y = np.where(GAPS[gaps], np.nan, Y[:120] + 0.5 + 0.01 * TIMES)
+    y = np.where(GAPS[gaps], np.nan, Y[:120] + 0.5 + 0.05 * TIMES)
     for result in fits:
         shape = signal.lfilter([1], result.noise.taps, np.eye(1, 2000)[0])
         noise = linalg.toeplitz([shape[k:] @ shape[: 2000 - k] for k in TIMES])
-        trends = np.vander(1.0 * TIMES, result.spread.trend, increasing=True)
+        noise *= result.noise.variance
+        trends = np.vander(TIMES - result.spread.middle, result.spread.trend, increasing=True)
         expected = result.predict(U[:120])
         errors = y - expected
         for t in range(steps, 120):
@@ -45,7 +46,9 @@ def test_it_matches_dense_conditioning(fits, steps, gaps):
             whitening = np.linalg.inv(np.linalg.cholesky(noise[np.ix_(seen, seen)]))
             later = whitening[seen >= min(25, (t - steps + 1) // 2)]
             x = later @ trends[seen]
-            precision = x.T @ x + np.eye(x.shape[1]) / noise[0, 0]
+            variances = noise[0, 0], result.spread.trend_std[1] ** 2
+            variances = trend_variances(x, later @ errors[seen], variances, t - steps + 1 >= 50)
+            precision = x.T @ x + np.diag(1 / variances)
             trend = trends @ np.linalg.solve(precision, x.T @ later @ errors[seen])
             gain = noise[t, seen] @ whitening.T @ whitening
             expected[t] += trend[t] + gain @ (errors - trend)[seen]

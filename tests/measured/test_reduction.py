@@ -71,6 +71,23 @@ def test_each_input_keeps_its_own_dead_time_whatever_its_units():
     assert distance(simulated, y - 0.05 * E - result.output_level) < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:stability_margins. Falling back")
+@pytest.mark.parametrize(("plant", "order"), [(LAG, 1), (RINGING, 2)])
+def test_the_default_is_the_lowest_order_that_agrees(plant, order):
+    result = kc.fit(U, signal.lfilter(*plant, U) + 0.1 * E)
+    model, true = result.to_control(1), control.tf(*plant, 1)
+    assert model.nstates == len(result.to_dlti().A) == order
+    assert control.margin(model)[1] == pytest.approx(control.margin(true)[1], abs=1)
+    found, expected = (control.step_info(one)["SteadyStateValue"] for one in (model, true))
+    assert found == pytest.approx(expected, rel=0.03)
+
+
+def test_a_response_that_no_low_order_follows_is_exported_whole():
+    result = kc.least_squares(U, signal.lfilter([0, *V[:150]], 1, U) + 0.01 * E, 150)
+    with pytest.warns(kc.ReductionWarning, match="full FIR model"):
+        assert_allclose(result.to_dlti().num, result.g)
+
+
 def test_too_low_an_order_warns():
     result = kc.fit(U, signal.lfilter(*RINGING, U) + 0.1 * E)
     with pytest.warns(kc.ReductionWarning, match="order=1 .* raise order") as heard:
@@ -89,7 +106,7 @@ def test_a_reduced_model_of_anything_is_stable(length, order):
         assert distance(signal.dlsim(model, np.eye(length + 1)[0])[1][:length, 0], result.g) < 1e-10
 
 
-@pytest.mark.parametrize("order", [0, 1.5, "2"])
+@pytest.mark.parametrize("order", [0, 1.5, "2", "all"])
 def test_a_bad_order_is_refused(order):
     with pytest.raises((ValueError, TypeError), match="order must be"):
         kc.least_squares(U, V, 5).to_control(order=order)

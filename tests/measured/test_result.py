@@ -71,7 +71,7 @@ def test_exports_simulate_like_predict(width, delay, length, unit):
     result = kc.fit(u, unit * (Y + U + 9), "TC", length, delay=delay)
     moves, expected = u - result.input_level, result.predict(u) - result.output_level
     for dt in (True, 0.25):
-        theirs, other = result.to_dlti(dt), result.to_control(dt)
+        theirs, other = result.to_dlti(dt, order="full"), result.to_control(dt, order="full")
         assert theirs.dt is dt or theirs.dt == dt
         assert other.dt == dt
         assert distance(signal.dlsim(theirs, moves)[1].ravel(), expected) < 1e-9
@@ -81,7 +81,9 @@ def test_exports_simulate_like_predict(width, delay, length, unit):
 
 def test_controls_impulse_has_unit_area():
     result = kc.fit(U, Y, "TC", 30)
-    pulse = control.impulse_response(result.to_control(0.5), np.arange(31) * 0.5).outputs
+    pulse = control.impulse_response(
+        result.to_control(0.5, order="full"), np.arange(31) * 0.5
+    ).outputs
     assert_allclose(pulse[1:], result.g / 0.5, atol=1e-12)
 
 

@@ -26,7 +26,7 @@ CALLS = {
     "spectrum": lambda result: result.noise.spectrum(U),
     "reduce": lambda result: result.to_dlti(order=2),
     "reduce together": lambda result: kc.Results([result, result]).to_dlti(order=2),
-    "export": lambda result: result.to_dlti(),
+    "export": lambda result: (result.to_dlti(), result.to_dlti(order="full")),
     "likelihood": lambda _: kc.neg_log_likelihood(
         U, Y, kc.TC(beta=0.7), LENGTH, scale=1, noise_var=0.01
     ),

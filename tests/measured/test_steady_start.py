@@ -20,8 +20,8 @@ def switched_on(seed, before=0.0):
     return u[LAGS:], signal.lfilter([0, *G], 1, u)[LAGS:] + 0.05 * noise
 
 
-def shows(residuals, head=LAGS):
-    return shows_a_transient([residuals], head, 0)
+def shows(residuals, head=LAGS, pole=0):
+    return shows_a_transient([residuals], head, np.array([1, -pole] if pole else [1.0]))
 
 
 def test_a_start_at_the_operating_point_needs_one_search_and_no_transient(monkeypatch):
@@ -65,7 +65,7 @@ def test_a_transient_that_only_a_noise_model_reveals_is_estimated():
 @pytest.mark.parametrize("pole", [0, 0.9])
 def test_noise_shows_a_transient_in_under_a_tenth_of_cases(head, pole):
     noise = signal.lfilter([1], [1, -pole], np.random.default_rng(0).standard_normal((200, 2100)))
-    assert sum(shows(one[100:], head) for one in noise) <= stats.binom.ppf(0.999, 200, 0.1)
+    assert sum(shows(one[100:], head, pole) for one in noise) <= stats.binom.ppf(0.999, 200, 0.1)
 
 
 @pytest.mark.parametrize("frequency", [0.0, 1.0, np.pi])

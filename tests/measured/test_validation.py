@@ -90,6 +90,22 @@ def test_a_sweep_is_excused_for_reaching_a_resonance_only_at_its_end(noise):
     assert result.validation_fit < 80 or not noise
 
 
+def test_a_model_that_fails_on_the_training_data_too_warns():
+    """The output's clock drifts by four samples, which is most of a period of the response."""
+    u, lags = np.random.default_rng(0).standard_normal(4100), np.arange(40)
+    y = signal.lfilter(np.pad(0.8**lags * np.cos(1.2 * lags), (6, 0)), 1, u)
+    fine = signal.resample_poly(y, 16, 1)
+    y = np.interp(16 * np.arange(4000) * 1.001, np.arange(len(fine)), fine)
+    assert "clocks that drift" in only_warning(kc.ValidationWarning, u[:4000], y)
+
+
+def test_with_a_drift_the_score_is_still_that_of_predict():
+    y = Y + 0.01 * TIMES
+    result, start = kc.fit(U, y), kc.fit(U[:700], y[:700])
+    expected = kc.fit_percent(y[700:], start.predict(U)[700:])
+    assert result.validation_fit == pytest.approx(expected, abs=0.5)
+
+
 def test_most_fits_that_fail_later_draw_a_warning():
     records = [failures.draw(generator(0, e), k) for e in range(6) for k in failures.KINDS[:3]]
     heard = [found for fails, found in (failures.score(*one) for one in records) if fails]

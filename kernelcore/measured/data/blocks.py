@@ -6,6 +6,7 @@ past outputs differ only in the values of these fields.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,31 @@ class Block:
     """The name of its kernel, which is tuned. None stands for the caller's prior for `input`."""
     input: int | None = None
     """The input whose impulse response it is, or None if it only accounts for something else."""
+    offset: int = 0
+    """The position of its first coefficient in that response, which is the sum of its blocks."""
+    shape: Array | None = None
+    """If given, the block has one coefficient, which multiplies this response."""
+    log_rho: float = 0.0
+    """For such a block, the logarithm of its fixed prior variance over the noise variance."""
+
+
+class Part(NamedTuple):
+    """A further block of one input's response.
+
+    An echo has as many coefficients as the main block, from `offset` on. A term of a slow tail has
+    a `time_constant`, and is one exponential of `lags` lags, with the prior `Block.log_rho`.
+    """
+
+    input: int
+    offset: int = 0
+    time_constant: int = 0
+    lags: int = 0
+    log_rho: float = 0.0
+
+    @property
+    def shape(self) -> Array:
+        """The exponential, with about unit static gain."""
+        return np.exp(-np.arange(self.lags) / self.time_constant) / self.time_constant
 
 
 def transient(record: int, rows: int, lags: int) -> Block:

@@ -84,10 +84,10 @@ class Correlations:
         # For independent white signals, the variance of a sum of products is the mean square of one
         # times the energy of the other. The inputs have no gaps, so their mean square is over all
         # samples; that of the errors is over the observed ones.
-        energies = np.asarray(sum(np.einsum("ij,ij->i", rows, rows) for rows in self._signals))
+        energies = np.array([np.einsum("ij,ij->i", rows, rows) for rows in self._signals])
         energies += _TINY_ENERGY
-        self._variances = (energies * energies[-1] / sum(map(len, errors)))[:, None]
-        self._variances[-1] = energies[-1] ** 2 / self.count
+        self._variances = (energies[:, -1] / [len(e) for e in errors] @ energies)[:, None]
+        self._variances[-1] = energies[:, -1].sum() ** 2 / self.count
 
         scores = correlation(errors, self._signals, self.most) / np.sqrt(self._variances)
         self.scores = scores[:-1]
@@ -129,22 +129,22 @@ class Correlations:
         return self.feedback or bool((at_lag_zero**2 > threshold).any())
 
 
-def moving_together(data: Regression) -> list[int]:
-    """Return the indices of the nearly collinear inputs.
+def moving_together(data: Regression) -> dict[int, float]:
+    """Return the nearly collinear inputs, each with the share of it that the others leave.
 
     The middle one of each input's first few lags is regressed on those lags of all the other
     inputs. The input is listed if the coefficient of determination, R^2, is near one.
     """
     if (width := len(data.inputs)) < 2:
-        return []
+        return {}
     lags = min(_COLLINEAR_LAGS, data.length)
     gram = np.block([[data.gram(i, j, lags, lags) for j in data.inputs] for i in data.inputs])
-    group = []
+    group = {}
     for i in range(width):
         middle_lag = i * lags + lags // 2
         others = np.repeat(np.arange(width) != i, lags)
         cross = gram[others, middle_lag]
         explained = solve_normal(gram[others][:, others], cross) @ cross
         if explained > _COLLINEAR_R2 * gram[middle_lag, middle_lag]:
-            group.append(i)
+            group[i] = float(1 - explained / gram[middle_lag, middle_lag])
     return group

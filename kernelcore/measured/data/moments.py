@@ -1,6 +1,7 @@
 """The sufficient statistics of a regression ``y = A g + e``: ``A' A``, ``A' y`` and ``y' y``."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -51,8 +52,30 @@ class Moments(ABC):
 
     @cached_property
     def inputs(self) -> list[int]:
-        """For each input, the index of the block that holds its impulse response."""
-        return [i for i, block in enumerate(self.blocks) if block.input is not None]
+        """For each input, the index of the main block of its impulse response."""
+        return [own[0] for own in self.parts]
+
+    @cached_property
+    def parts(self) -> list[list[int]]:
+        """For each input, the indices of all the blocks of its impulse response."""
+        owners = [block.input for block in self.blocks]
+        count = len(set(owners) - {None})
+        return [[k for k, owner in enumerate(owners) if owner == i] for i in range(count)]
+
+    def summed(self, values: Mapping[int, Array] | list[Array], column: int) -> Array:
+        """Add up the blocks of one input. `values` has an array per block, with a row per lag."""
+        placed = []
+        for k in self.parts[column]:
+            offset, shape = self.blocks[k].offset, self.blocks[k].shape
+            placed.append(
+                (offset, values[k] if shape is None else np.multiply.outer(shape, values[k][0]))
+            )
+        if len(placed) == 1:
+            return placed[0][1]
+        total = np.zeros((max(at + len(rows) for at, rows in placed), *placed[0][1].shape[1:]))
+        for at, rows in placed:
+            total[at : at + len(rows)] += rows
+        return total
 
     def index(self, name: str) -> int:
         """Return the position of the block with this name."""

@@ -184,6 +184,12 @@ def _time_along_rows(u: Table, y: Table) -> tuple[Table, Table]:
         else table
         for table in (u, y)
     )
+    (rows, columns), outputs = u.values.shape, y.values.shape
+    if columns == outputs[1] > max(rows, outputs[0]):
+        raise ValueError(
+            f"{u.name} and {y.name} have shapes {rows, columns} and {outputs}, and both look "
+            f"transposed: time runs down the rows, so pass {u.name}.T and {y.name}.T"
+        )
     for table, other in [(u, y.values.shape), (y, u.values.shape)]:
         rows, columns = table.values.shape
         if rows != other[0] and rows < columns and columns in other:

@@ -1,7 +1,7 @@
 """The experiments (records) for one output, their scaling, and the regressions built from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from ...checks import Array
 from . import blocks
 from .reading import Data, Layout, read_data
 from .regression import Regression
-from .signals import autoregression, detrended, observed, padded
+from .signals import autoregression, convolve, detrended, observed, padded
 from .tables import names
 from .unknowns import Unknowns
 
@@ -129,6 +129,19 @@ class Records:
         data.require_one_output()
         return cls.each(data, trend)[0]
 
+    def changed(self, **fields: Any) -> Self:
+        """Return these records with other `inputs`, `outputs` or `trend`, scaled anew."""
+        new = replace(self, **fields)
+        (output_unit,) = _rms_scales([y[:, None] for y in new.outputs], new.trend).tolist()
+        input_unit = _rms_scales(new.inputs, min(new.trend, 1))
+        return replace(new, input_unit=input_unit, output_unit=output_unit)
+
+    def until(self, cuts: list[int]) -> Self:
+        """Return the samples of each record before its entry in `cuts`, in the same units."""
+        inputs = [u[:cut] for u, cut in zip(self.inputs, cuts, strict=True)]
+        outputs = [y[:cut] for y, cut in zip(self.outputs, cuts, strict=True)]
+        return replace(self, inputs=inputs, outputs=outputs)
+
     @property
     def width(self) -> int:
         """The number of inputs."""
@@ -213,6 +226,7 @@ class Records:
         past: str = "rest",
         transient: bool = False,
         modes: Array | None = None,
+        parts: Sequence[blocks.Part] = (),
     ) -> Regression:
         """Set up the FIR regression ``y = A g + e`` on the signals at unit size.
 
@@ -223,9 +237,9 @@ class Records:
 
         With `transient`, each record gets a block for the effect of its initial state. Each column
         of `modes` is a signal from the start of a record on, of which each record holds an unknown
-        multiple.
+        multiple. Each of `parts` adds a block to an input's response.
         """
-        responses = self.width + transient * len(self.inputs)
+        responses = self.width + sum(not part.lags for part in parts) + transient * len(self.inputs)
         if responses * length > check.MAX_LENGTH:
             raise ValueError(
                 f"length {length} for {responses} responses passes the limit of {check.MAX_LENGTH} "
@@ -234,27 +248,33 @@ class Records:
         # A record needs one row, or two for a drift.
         used = {r: y[skip:] for r, y in enumerate(self.outputs) if len(y) > skip + self.trend // 2}
         delays = np.broadcast_to(delay, self.width).tolist()
-        # The first row needs this many input samples from before the start of its record.
-        before = max(length + max(delays) - 1 - skip, 0)
 
-        def delayed(r: int, i: int) -> Array:
-            u = self.moves[r][:, i]
-            extended = np.concatenate([self._earlier_inputs(u, i, before, past), u])
-            extended *= self.weight(r)
-            return extended[: len(extended) - delays[i]]
+        def block(name: str, kernel: str | None, part: blocks.Part) -> blocks.Block:
+            i, delay, signals = part.input, delays[part.input] + part.offset, {}
+            # The first row needs this many input samples from before the start of its record.
+            before = max((part.lags or length) + delay - 1 - skip, 0)
+            for r in used:
+                u = self.moves[r][:, i]
+                extended = np.concatenate([self._earlier_inputs(u, i, before, past), u])
+                extended = self.weight(r) * extended[: len(extended) - delay]
+                signals[r] = convolve(extended, part.shape) if part.lags else extended
+            if part.lags:
+                return blocks.Block(name, signals, 1, kernel, i, 0, part.shape, part.log_rho)
+            return blocks.Block(name, signals, length, kernel, i, part.offset)
 
-        terms = [
-            blocks.Block(f"input {i}", {r: delayed(r, i) for r in used}, length, None, input=i)
-            for i in range(self.width)
-        ]
+        terms = [block(f"input {i}", None, blocks.Part(i)) for i in range(self.width)]
+        terms += [block(str(part), "DC", part) for part in parts]
         if transient:
             terms += [
                 blocks.transient(r, len(y) - skip, length) for r, y in enumerate(self.outputs)
             ]
+        # The unknown state of each tail is a mode too, and the first outputs need not wait for it.
+        shapes = [part.shape for part in parts if part.lags and past != "rest"]
+        shapes += [] if modes is None else list(modes.T)
         outputs, unknowns = {}, {}
         for r, y in used.items():
             outputs[r] = _centred(y, min(self.trend, 1)) / (self.output_unit / self.weight(r))
-            own = None if modes is None or not modes.size else padded(modes[skip:], len(y))
+            own = np.transpose([padded(x[skip:], len(y)) for x in shapes]) if shapes else None
             unknowns[r] = Unknowns(np.isnan(y), self.trend, np.ones(1), own)
         return Regression(terms, outputs, unknowns, reach=max(map(len, self.outputs)))
 

@@ -1,18 +1,32 @@
-"""The argument of every check, `Case`, with the quantities that several checks share."""
+"""The argument of every check, `Case`, and what a check returns."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import Array
 from ..data import Records
+from ..data.blocks import Part
 from ..data.correlations import Correlations
 from ..data.signals import detrended, energy, most_taps, observed, whitened
+from ..errors import KernelcoreWarning
 from ..result import Result
 
+MATTERS = 1e-3
+"""The smallest fraction of the output's variance that is worth a warning or a remedy.
+
+With a smaller one, rounding and mild nonlinearity in almost noise-free data would raise false
+alarms. A larger one would hide small real faults.
+"""
+# The most coefficients of a `quick` fit. It is a cost limit. With fewer, the truncated tail of a
+# slow response would dominate the errors and mask the effect of a remedy.
+_QUICK_SIZE = 150
+# A message lists at most this many runs of consecutive samples. It affects only the wording.
+_RUNS_LISTED = 5
 # The inputs must explain more than this fraction of the output's variance. A design choice, which
 # book/your-data.md states. A larger one warns of usable estimates from noisy data, and a smaller
 # one accepts models that are significant but of no use for simulation.
@@ -29,11 +43,33 @@ _TINY = 1e-300
 Indices = NDArray[np.intp]
 
 
-class Fault(NamedTuple):
-    """A warning's message, with the positions of the faulty samples in each record."""
+class Finding(NamedTuple):
+    """What a check found, and the fit `after` its remedy if that is to be applied."""
 
     message: str
-    samples: list[Indices]
+    """The text of a warning. If there are `samples`, its last ``{}`` stands for their positions."""
+    samples: list[Indices] | None = None
+    """The faulty samples of each record."""
+    after: "Case | None" = None
+    done: str = ""
+    """The remedy, as the result's summary gives it."""
+    kind: type[KernelcoreWarning] = KernelcoreWarning
+
+    def warning(self) -> KernelcoreWarning:
+        """Return the warning, which lists the first few samples of the first affected record."""
+        if self.samples is None:
+            return self.kind(self.message)
+        record, positions = next(pair for pair in enumerate(self.samples) if len(pair[1]))
+        runs = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)[:_RUNS_LISTED]
+        words = [f"{r[0]} to {r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs]
+        place = f"sample{'s' * (len(positions) > 1)} {', '.join(words)}"
+        if several := len(self.samples) > 1:
+            place += f" of record {record}"
+        if unlisted := sum(map(len, self.samples)) - sum(map(len, runs)):
+            place += f" and {unlisted} more"
+        warning = self.kind(place.join(self.message.rsplit("{}", 1)))  # a name may have braces too
+        warning.samples = self.samples if several else self.samples[0]
+        return warning
 
 
 class Failure(NamedTuple):
@@ -51,12 +87,15 @@ class Failure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(ABC):
     """A finished fit of one output, with the data that it was fitted to."""
 
     result: Result
     records: Records
     delays: tuple[int, ...]
+    parts: tuple[Part, ...]
+    free: frozenset[str]
+    """The choices that a remedy may change, by the name of their option, or "parts"."""
     errors: dict[int, Array]
     """The output errors in normalised units, by record, with NaN where the output is missing.
 
@@ -65,12 +104,89 @@ class Case:
     """
     correlations: Correlations
     """The correlations of the one-step prediction errors with themselves and with the inputs."""
-    failure: Failure | None = None
+    failure: Failure | None
+
+    @abstractmethod
+    def refit(self, **changes: Any) -> "Case | None":
+        """Fit again with other `records` or options; None if those leave too few data."""
+
+    def improves(self, before: "Case", share: float, least: float = MATTERS) -> bool:
+        """Return whether the mean square error has fallen by the fraction `share`, and by `least`.
+
+        This is a threshold on the size of the effect, not a significance test.
+        """
+        new = self.mean_square * (self.records.output_unit / before.records.output_unit) ** 2
+        return before.mean_square - new > max(share * before.mean_square, least)
+
+    def quick(self, records: Records) -> "Case | None":
+        """Fit a short FIR output-error model to `records`, which is enough to test a diagnosis."""
+        length = min(self.length, max(_QUICK_SIZE // records.width, 1))
+        return self.refit(records=records, length=length, noise="white", parts=())
+
+    @cached_property
+    def _quick_as_given(self) -> "Case | None":
+        return self.quick(self.records)
+
+    def better_with(self, records: Records, share: float) -> bool:
+        """Return whether a `quick` fit `improves` by `share` on these changed `records`."""
+        after = self.quick(records)
+        return bool(after and self._quick_as_given and after.improves(self._quick_as_given, share))
+
+    def no_samples(self) -> list[Indices]:
+        """Return an empty array of positions for each record."""
+        return [np.empty(0, np.intp) for _ in self.records.outputs]
+
+    def affected(self, record: int, samples: Indices) -> NDArray[np.bool_]:
+        """Return a mask of the outputs of a record that depend on these input `samples`."""
+        times = np.arange(len(self.records.outputs[record]))
+        return np.searchsorted(samples, times, "right") > np.searchsorted(
+            samples, times - self.last_lag
+        )
+
+    def without(
+        self,
+        samples: list[Indices],
+        message: str,
+        inputs: list[Array] | None = None,
+        share: float = 0.0,
+    ) -> Finding | None:
+        """Return a finding that leaves out the faulty `samples`, or None if there are none.
+
+        For faulty inputs, pass the repaired `inputs`; the outputs that depend on them are left out.
+        If `share` is given, there is no finding unless the fit is `better_with` that change.
+        """
+        if not any(map(len, samples)):
+            return None
+        after, outputs = None, [y.copy() for y in self.records.outputs]
+        for r, (y, positions) in enumerate(zip(outputs, samples, strict=True)):
+            y[self.affected(r, positions) if inputs else positions] = np.nan
+        if share and not observed(outputs):
+            return None
+        if observed(outputs):
+            records = self.records.changed(inputs=inputs or self.records.inputs, outputs=outputs)
+            if share and not self.better_with(records, share):
+                return None
+            after = self.refit(records=records) if "faulty" in self.free else None
+        which = "the outputs that depend on those samples" if inputs else "those outputs"
+        if after:
+            message += f"; {which} were left out (faulty='keep' uses them)"
+            return Finding(message, samples, after)
+        return Finding(f"{message}; set {which} to NaN", samples)
 
     @cached_property
     def residuals(self) -> list[Array]:
         """The `errors` as a list."""
         return list(self.errors.values())
+
+    @cached_property
+    def mean_square(self) -> float:
+        """The mean square of the `errors`."""
+        return energy(self.residuals) / max(observed(self.residuals), 1)
+
+    @cached_property
+    def measured(self) -> list[Array]:
+        """The outputs of every record, in normalised units."""
+        return [y / self.records.output_unit for y in self.records.outputs]
 
     @cached_property
     def simulated(self) -> list[Array]:
@@ -80,8 +196,7 @@ class Case:
     @cached_property
     def outputs(self) -> list[Array]:
         """The detrended outputs at the samples that have a residual, in normalised units."""
-        normalised = [y / self.records.output_unit for y in self.records.outputs]
-        return self._aligned_with_residuals(normalised)
+        return self._aligned_with_residuals(self.measured)
 
     def _aligned_with_residuals(self, signals: list[Array]) -> list[Array]:
         """Restrict one signal per record to the samples that have a residual, and detrend it."""
@@ -110,7 +225,7 @@ class Case:
         return int(self.result.lags[-1])
 
     @cached_property
-    def estimate(self) -> tuple[Array, Array]:
+    def response(self) -> tuple[Array, Array]:
         """The impulse responses and their standard deviations, in the units of the data.
 
         Both are indexed [lag, input]. Unlike in `Result.g`, each column starts at its own delay.

@@ -1,24 +1,22 @@
-"""Checks on delays and feedback, by residual cross-correlation tests.
+"""Checks on delays, echoes and feedback, by residual cross-correlation tests.
 
 A *score* is the cross-correlation of the one-step prediction error at time ``t`` with a prewhitened
 input at ``t - lag``, times the square root of the number of samples. For a correct model in open
 loop it is approximately standard normal. Its square over the number of samples is the fraction of
 the errors' variance that this lag explains. A large score at a positive lag means that the model
 lacks that lag. At a negative lag it means feedback, or an output that is logged ahead of the input.
-
-The thresholds are design choices, not derived, unless a comment gives a reason for the value.
-False alarms show in ``python -m benchmarks alarms``.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...checks import Array
-from ..data.correlations import NEAR, Correlations
-from ..data.signals import whitener
-from .case import Case, counted
-from .trials import MATTERS, helps, plain_errors
+from ...checks import MAX_LENGTH, Array
+from ..data.blocks import Part
+from ..data.correlations import NEAR
+from ..data.signals import autoregression, detrended, observed, whitened
+from .case import MATTERS, Case, Finding, counted
 
 # The largest score must exceed this, as a standard normal variable does once in 26 million times.
 # The level is strict because many lags are tested: by the Bonferroni bound, 4000 lags give a false
@@ -53,6 +51,12 @@ _SIGN_PEAK_FRACTION = 0.5
 # usual two-sigma rule. A smaller ratio misses a dead time when the model has fitted noise, and a
 # larger one advises a delay that would cut off a weak early response.
 _NONZERO_RESPONSE = 2
+# An echo's block starts this many lags before its onset, in case that was estimated too late.
+_ECHO_MARGIN = 2
+# The most coefficients of a model that may get an echo. It is a cost limit.
+_ECHO_SIZE = 500
+# An input is held if it keeps its value at this fraction of the samples.
+_HELD = 0.75
 
 # Fractions of a prewhitened input's variance that the prediction errors explain. Above the first,
 # there is too little external excitation: a lower value warns of loops that can be identified, and
@@ -105,40 +109,51 @@ def _matters(case: Case, scores: Array, fraction: float) -> bool:
     return bool(large and case.unexplained > MATTERS and scores.max() > _SIGNIFICANT_SCORE)
 
 
-def _other_delay(case: Case, column: int, delay: int) -> str | None:
-    """Return the text "delay=..." that gives input `column` this `delay`, if that is better.
+def _with_delay(case: Case, column: int, delay: int) -> tuple[Case, str] | None:
+    """Return the fit that gives input `column` this `delay`, and that argument, if it is better.
 
-    Return None unless the change noticeably improves a least-squares FIR fit. A shorter delay also
-    improves the fit in a closed loop, by modelling the controller. So if the test for feedback is
-    positive, the change must make it negative, which shows that the wrong delay had caused it.
+    A shorter delay also improves the fit in a closed loop, by modelling the controller. So if the
+    test for feedback is positive, the change must make it negative, which shows that the wrong
+    delay had caused it.
     """
-    records = case.records
     delays = tuple(delay if i == column else old for i, old in enumerate(case.delays))
-    before, after = plain_errors(records, case.delays), plain_errors(records, delays)
-    if not helps(before, after, _NOTICEABLE):
+    after = case.refit(delays=delays)
+    if not (after and after.improves(case, _NOTICEABLE)):
         return None
-    if delay < case.delays[column] and case.correlations.feedback:
-        taps = whitener(list(after.values()), records.trend)
-        if Correlations(records, after, taps).feedback:
-            return None
-    return f"delay={list(delays) if len(set(delays)) > 1 else delay}"
+    if delay < case.delays[column] and case.correlations.feedback and after.correlations.feedback:
+        return None
+    return after, f"delay={list(delays) if len(set(delays)) > 1 else delay}"
 
 
-def _shift_helps(case: Case, shift: int) -> bool:
-    """Return whether delaying the output by `shift` samples improves a least-squares FIR fit.
+def _new_delay(case: Case, after: Case, done: str, message: str) -> Finding:
+    """Return a finding that changes the delay, unless the caller has set it."""
+    return Finding(message, after=after if "delay" in case.free else None, done=done)
 
-    Both fits use the same output values. The last `shift` are left out, since the shift moves them
-    past the end of the input. So are the first `shift`, as far as `Records.unscored` allows: the
-    shift gives them a known past input, which would improve the fit even if the timing were right.
+
+def _may_be_control(case: Case, column: int, feedback: bool) -> bool:
+    """Return whether the coefficient at lag 0 may come from a controller ``u = r - K y``.
+
+    In white noise, such a loop gives exactly the same data as a direct feedthrough of the sign
+    opposite to the plant's gain. The coefficient then determines ``K``, and so the reference ``r``.
+    A loop passes noise to its input and colours it. So it is ruled out if ``u`` is held. Unless the
+    fit without that lag showed `feedback`, it is also ruled out if ``u`` is white, or has a lower
+    AR order than ``r``.
     """
-    records, first = case.records, case.records.unscored(shift)
-    unshifted = [np.full(len(y), np.nan) for y in records.outputs]
-    for kept, y in zip(unshifted, records.outputs, strict=True):
-        kept[first:-shift] = y[first:-shift]
-    before = plain_errors(replace(records, outputs=unshifted), case.delays, case.length)
-    shifted = [np.roll(y, shift) for y in unshifted]  # only NaNs wrap around
-    after = plain_errors(replace(records, outputs=shifted), case.delays, case.length)
-    return helps(before, after, _NOTICEABLE)
+    records, step = case.records, case.result.step_response()
+    steps, stds = (x.reshape(len(x), -1)[:, column] for x in (step.mean, step.std))
+    inputs = [u[:, column] for u in records.moves]
+    held = np.mean(np.diff(np.concatenate(inputs)) == 0) > _HELD
+    later_gain = np.sign(steps[0]) * (steps[-1] - steps[0])
+    if held or later_gain > max(_NONZERO_RESPONSE * stds[-1], _LARGE * abs(steps[0])):
+        return False
+    direct = steps[0] * records.input_unit[column] / records.output_unit
+    new_variance = np.var(np.concatenate(whitened(inputs, records.whiteners[column])))
+    noise_variance = case.result.noise.variance / records.output_unit**2
+    gain = -direct * new_variance / (noise_variance + direct**2 * new_variance)
+    references = [detrended(u + gain * y, 1) for u, y in zip(inputs, case.measured, strict=True)]
+    price = math.log(observed(references))  # that of BIC
+    of_u, of_r = (len(autoregression(x, NEAR, price, 1)[0]) - 1 for x in (inputs, references))
+    return feedback or (of_u > 0 and of_r <= of_u)
 
 
 def correlates(case: Case, first: int, count: int) -> bool:
@@ -152,7 +167,7 @@ def leads(case: Case) -> str | None:
 
     Negative feedback also correlates the errors with later inputs, but at short lags and with the
     sign opposite to that of the response. That pattern is left to the check `loop`, unless the
-    model explains almost nothing. A shift is advised only if it improves a least-squares fit.
+    model explains almost nothing. A shift is advised only if it improves the fit.
     """
     correlations = case.correlations
     column, onset, scores = _peak(case, -correlations.most, -1)
@@ -160,67 +175,90 @@ def leads(case: Case) -> str | None:
     # improve that fit too, so small errors are excluded here.
     if not _matters(case, scores, _LARGE) or case.unexplained < _DISTORTION:
         return None
-    g = case.estimate[0][:, column]
+    g = case.response[0][:, column]
     first_large = g[np.argmax(np.abs(g) >= _SIGN_PEAK_FRACTION * np.abs(g).max())]
     near_scores = correlations.at(-NEAR, 0)[column]
     strongest_score = near_scores[np.abs(near_scores).argmax()]
     like_negative_feedback = onset >= -NEAR and strongest_score * first_large < 0
     if like_negative_feedback and not case.weak:
         return None
-    shift = case.delays[column] - onset
-    if not _shift_helps(case, shift):
+    records, shift = case.records, case.delays[column] - onset
+    shifted = [np.append(np.full(shift, np.nan), y)[: len(y)] for y in records.outputs]
+    if not case.better_with(replace(records, outputs=shifted), _NOTICEABLE):
         return None
     return (
-        f"y leads {case.records.name(column)} by {counted(-onset, 'sample')}, and an effect cannot "
+        f"y leads {records.name(column)} by {counted(-onset, 'sample')}, and an effect cannot "
         f"precede its cause; if the clocks differ, use fit(u[{shift}:], y[:-{shift}]), or "
         f"fit(u, y.shift({shift})) in pandas; reverse both if they run newest first, or see if "
         "they are swapped; if it is feedback, excite the set point"
     )
 
 
-def early(case: Case) -> str | None:
-    """Detect a delay that is too long, from the cross-correlation at lags zero to ``delay - 1``.
-
-    Feedback can cause such a correlation too, so a shorter delay is advised only if `_other_delay`
-    confirms it.
-    """
+def early(case: Case) -> Finding | None:
+    """Detect a delay that is too long, from the cross-correlation at lags zero to ``delay - 1``."""
     correlations = case.correlations
     for column, delay in enumerate(case.delays):
         scores = np.abs(correlations.at(0, min(delay - 1, correlations.most))[column])
-        if len(scores) and _matters(case, scores, _NOTICEABLE):
-            onset, name = _onset(scores), case.records.name(column)
-            if not (cure := _other_delay(case, column, onset)):
-                continue
-            if onset:
-                return (
-                    f"y moves with {name} after {counted(onset, 'sample')}, so the response starts "
-                    f"before the model's first lag; pass {cure}"
-                )
-            return (
-                f"y moves with {name} within the same sample (direct feedthrough); pass {cure}, "
-                "unless a controller sets it from y at once: with such feedback, excite the set "
-                "point"
-            )
+        if not (len(scores) and _matters(case, scores, _NOTICEABLE)):
+            continue
+        onset, name = _onset(scores), case.records.name(column)
+        if not (better := _with_delay(case, column, onset)):
+            continue
+        after, cure = better
+        if onset:
+            cause = f"y moves with {name} after {counted(onset, 'sample')}"
+            message = f"{cause}, so the response starts before the model's first lag; pass {cure}"
+            return _new_delay(case, after, f"{cure}, since {cause}", message)
+        cause = f"y moves with {name} within the same sample"
+        message = (
+            f"{cause} (direct feedthrough); pass {cure}, unless a controller sets it from y at "
+            "once: with such feedback, excite the set point"
+        )
+        if _may_be_control(after, column, correlations.feedback):
+            return Finding(message)
+        return _new_delay(case, after, f"{cure}, since {cause}", message)
     return None
 
 
-def late(case: Case) -> str | None:
-    """Detect a dead time beyond the model's last lag, from the cross-correlation at later lags.
+def _beyond(case: Case) -> tuple[int, int, bool] | None:
+    """Return the input and the onset of a correlation after the model's last lag, if there is one.
 
-    It applies only if that input's estimated response is indistinguishable from zero; otherwise
-    the model is merely too short. A longer delay is advised only if it improves a least-squares
-    fit.
+    The last entry says whether that input's estimated response is indistinguishable from zero.
     """
     column, onset, scores = _peak(case, case.last_lag + 1, case.correlations.most)
-    size, error = (np.linalg.norm(table[:, column]) for table in case.estimate)
-    if not _matters(case, scores, _LARGE) or size >= _NONZERO_RESPONSE * error:
+    if not _matters(case, scores, _NOTICEABLE):
         return None
-    if not (cure := _other_delay(case, column, onset)):
+    size, error = (np.linalg.norm(table[:, column]) for table in case.response)
+    return column, onset, bool(size < _NONZERO_RESPONSE * error)
+
+
+def late(case: Case) -> Finding | None:
+    """Detect a dead time beyond the model's last lag, from the cross-correlation at later lags."""
+    column, onset, no_response = _beyond(case) or (0, 0, False)
+    if not (no_response and (better := _with_delay(case, column, onset))):
         return None
-    return (
-        f"y answers {case.records.name(column)} only after about {onset} samples, so the dead time "
-        f"exceeds the model's last lag; pass {cure}"
-    )
+    after, cure = better
+    cause = f"y answers {case.records.name(column)} only after about {onset} samples"
+    message = f"{cause}, so the dead time exceeds the model's last lag; pass {cure}"
+    return _new_delay(case, after, f"{cure}, since {cause}", message)
+
+
+def echo(case: Case) -> Finding | None:
+    """Detect a further response well after the model's last lag, and give it a block of its own."""
+    column, onset, _ = _beyond(case) or (0, 0, False)
+    if onset < case.last_lag + NEAR:  # the model is merely too short, if anything
+        return None
+    cause = f"y answers {case.records.name(column)} again after about {onset} samples"
+    message = f"the response has not died out within length={case.length}: {cause}; raise length"
+    width, gaps = case.records.width, max((part.offset for part in case.parts), default=0)
+    affordable = (case.length - gaps) * width <= _ECHO_SIZE and 2 * onset * width < MAX_LENGTH
+    if not ({"parts", "length"} <= case.free and affordable):
+        return Finding(message) if correlates(case, onset, NEAR) else None
+    offset = onset - case.delays[column] - _ECHO_MARGIN
+    after = case.refit(parts=(*case.parts, Part(column, offset)))
+    if not (after and after.improves(case, _NOTICEABLE)):
+        return None
+    return Finding(message, after=after, done=f"a second prior for an echo, since {cause}")
 
 
 def loop(case: Case) -> str | None:

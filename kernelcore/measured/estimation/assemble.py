@@ -12,12 +12,13 @@ from scipy.special import ndtri
 from ...checks import Array
 from ..data import Records
 from ..data.correlations import NEAR, Correlations
-from ..data.signals import colour, energy, observed, whitened
+from ..data.signals import colour, observed, whitened
 from ..data.tables import names
 from ..result import Noise, Residuals, Result
 from ..result.responses import Spread
 from ..tuning.objective import NOISE_FLOOR
 from .length import Length
+from .level import find_level, from_rest
 from .model import Model
 from .persistence import forecasting_whitener
 from .response import Intervals
@@ -25,10 +26,6 @@ from .solution import Combined, Tuned
 
 # The two-sided 99% quantile of the standard normal distribution. `Residuals` documents this level.
 _QUANTILE_99 = float(ndtri(0.995))
-# The operating point moves to the first input if that multiplies the squared error of the first
-# outputs by less than this. A design choice, not derived. Near one, noise would decide the
-# operating point; near zero, `predict` would start a noisy step test from the mean input.
-_REST_ERROR_RATIO = 0.5
 
 
 class Estimate(NamedTuple):
@@ -60,7 +57,6 @@ def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Cor
     first_lag = min(model.delays)
     extra_delays = [delay - first_lag for delay in model.delays]
     g, std = np.zeros((2, response.length + max(extra_delays), width))
-    gain_std = [np.linalg.norm(root.sum(axis=0)) for root in response.roots]
     for i, extra_delay in enumerate(extra_delays):
         lags = slice(extra_delay, extra_delay + response.length)
         g[lags, i] = unit_ratios[i] * response.g[:, i]
@@ -79,6 +75,10 @@ def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Cor
         of_weight_one = noise.variance * records.output_unit**2 / variance_unit
         noise = replace(noise, record_variances=of_weight_one / records.weights**2)
     correlations = Correlations(records, found.data.by_record(found.residuals), noise.taps)
+    level, make_roots = (
+        find_level(records, found, noise),
+        roots_in_units(records, model, response.intervals),
+    )
     result = Result(
         g=g if width > 1 else g[:, 0],
         std=std if width > 1 else std[:, 0],
@@ -89,8 +89,9 @@ def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Cor
         nll=math.nan,
         initial=model.initial,
         samples=solution.data.samples,
-        input_level=per_input(np.zeros(width)),
-        output_level=0.0,
+        input_level=per_input(level.centre[0]),
+        output_level=level.output,
+        drift=level.drift,
         converged=True,
         noise=noise,
         residuals=_residual_correlations(correlations),
@@ -98,18 +99,10 @@ def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Cor
         output_name=records.output_name,
         dt=records.layout.dt,
         layout=records.layout,
-        spread=Spread(
-            gain_std=(unit_ratios * gain_std).tolist(),
-            make_roots=roots_in_units(records, model, response.intervals),
-            collapsed=response.intervals.collapsed,
-            trend=records.trend,
-            centre=np.zeros(width),
-            # The variance of the mean of N samples is about the spectrum at zero frequency over N.
-            level_std=math.sqrt(noise.spectrum(0.0) / solution.data.samples),
-        ),
+        spread=Spread(make_roots, records.trend, level.centre, level.middle, level.std),
     )
     if isinstance(solution, Tuned):  # least squares has no hyperparameters and no likelihood
-        settings = solution.input_settings.values()
+        settings = list(solution.input_settings.values())[:width]
         kernels = tuple(one.branch.report(one.shape) for one in settings)
         rhos = np.exp([one.log_rho for one in settings])  # scale over noise variance
         log_unit = math.log(records.output_unit) - np.average(np.log(used_weights), weights=counts)
@@ -121,9 +114,7 @@ def assemble(records: Records, found: Combined, asked: str) -> tuple[Result, Cor
             nll=solution.nll + 2 * solution.data.count * float(log_unit),
             converged=solution.converged,
         )
-    if records.trend:
-        result = _with_operating_point(result, records, found)
-    return result, correlations
+    return (from_rest(result, records) if records.trend else result), correlations
 
 
 def _noise_model(records: Records, found: Combined, asked: str, variance_unit: float) -> Noise:
@@ -169,52 +160,9 @@ def _residual_correlations(correlations: Correlations) -> Residuals:
     return Residuals(np.arange(-NEAR, NEAR + 1), auto, cross, _QUANTILE_99 / root_count)
 
 
-def _with_operating_point(result: Result, records: Records, found: Combined) -> Result:
-    """Return `result` with its operating point, `input_level` and `output_level`, filled in.
-
-    By default the input level is the mean input, and the output level is the mean of the measured
-    output minus the simulated response to the centred input. If the data start from rest, the
-    operating point moves along the static gain to the first input of the first record.
-    """
-    single_input = records.width == 1
-    simulated = records.unweighted(found.data, found.data.simulate(found.means))
-    counts = [observed([residual]) for residual in found.residuals]
-    offsets = [
-        records.outputs[r][-len(part) :] - records.output_unit * part
-        for r, part in simulated.items()
-    ]
-    mean_input = np.average([records.inputs[r].mean(axis=0) for r in simulated], 0, counts)
-    output_level = float(np.nanmean(np.concatenate(offsets)))
-    result = replace(
-        result,
-        input_level=float(mean_input[0]) if single_input else mean_input,
-        output_level=output_level,
-        spread=replace(result.spread, centre=mean_input),
-    )
-    start = slice(result.lags[-1] + 1)
-    u, y = records.inputs[0][start], records.outputs[0][start]
-    if result.initial == "rest" or (records.may_rest and _rest_explains(result, u, y)):
-        static_gains = result.g.sum(axis=0)
-        output_level += float(np.sum(static_gains * (u[0] - mean_input)))
-        input_level = float(u[0, 0]) if single_input else u[0].copy()
-        return replace(result, input_level=input_level, output_level=output_level)
-    return result
-
-
 def roots_in_units(
     records: Records, model: Model, intervals: Intervals
 ) -> Callable[[], list[Array]]:
     """Return a function that gives the roots of `intervals` as `Spread.roots` has them."""
     units = (records.output_unit / records.input_unit).tolist()
     return partial(intervals.roots, units, [delay - min(model.delays) for delay in model.delays])
-
-
-def _rest_explains(result: Result, u: Array, y: Array) -> bool:
-    """Return whether the first outputs `y` indicate that the input was constant at ``u[0]``.
-
-    This heuristic compares two simulations: with the input before the record at ``u[0]``, and with
-    it at ``result.input_level``, which is still the mean input.
-    """
-    error_from_rest = energy([y - result.predict(u, before=u[0])])
-    error_from_mean = energy([y - result.predict(u)])
-    return bool(error_from_rest < _REST_ERROR_RATIO * error_from_mean)

@@ -32,7 +32,7 @@ def with_modes(solver: Regulariser, records: Records, solution: Tuned) -> Tuned:
     """Estimate the backcast `solution` again, with the modes of its error projected out."""
     for _ in range(_MOST_PASSES):
         model, before = replace(solution.model, modes=modes(records, solution)), solution.noise_var
-        solution = solver.solve(model, model.regression(records), solution.settings)
+        solution = solver.solve_model(model, records, solution.settings)
         if solution.noise_var * _SETTLED > before:
             break
     return solution
@@ -45,7 +45,7 @@ def modes(records: Records, solution: Tuned) -> Array:
     """
     from scipy.signal import lfilter  # slow to import
 
-    model, responses = solution.model, [solution.means[i] for i in solution.data.inputs]
+    model, responses = solution.model, solution.g.T
     rows = max(min(model.head, max(map(len, records.outputs))), 1)
     covariance = np.zeros((rows, rows))
     for i, (g, delay) in enumerate(zip(responses, model.delays, strict=True)):

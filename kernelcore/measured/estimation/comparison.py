@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 from ... import checks as check
 from ...kernels import Kernel
@@ -14,8 +13,9 @@ from ..data import read_data
 from ..data.signals import observed
 from ..result import Result
 from ..tuning.families import family
-from .fitting import estimate, regularised
-from .holdout import fit_percent
+from .attempts import estimate, settle
+from .fitting import regularised, report, with_remedies
+from .holdout import simulations
 from .least_squares import unregularised
 from .request import Detrend, Initial, PerInput, read_priors, read_request
 
@@ -64,17 +64,17 @@ def compare(
     length: int | None = None,
     *,
     holdout: float = 0.5,
-    delay: PerInput[int] = 1,
-    detrend: Detrend = "constant",
+    delay: PerInput[int] | Literal["auto"] = "auto",
+    detrend: Detrend | Literal["auto"] = "auto",
     initial: Initial = "auto",
 ) -> Comparison:
     """Compare kernels by hold-out validation: fit the start of the data, and simulate the rest.
 
-    All kernels share one length and one treatment of the initial conditions, which a fit with GC
-    chooses unless they are given. The noise is taken to be white, so the marginal likelihoods are
-    comparable. The name "LS" adds least squares, which has no marginal likelihood. `holdout` is the
-    fraction at the end of each record that is kept for scoring; the other arguments are as for
-    `fit`.
+    All kernels share the remedies, the length and the treatment of the initial conditions, which
+    `fit` chooses with GC unless they are given. The noise is taken to be white, so the marginal
+    likelihoods are comparable. The name "LS" adds least squares, which has no marginal likelihood.
+    `holdout` is the fraction at the end of each record that is scored, in the same way as for
+    `Result.validation_fit`. The other arguments are as for `fit`.
     """
     if isinstance(kernels, str | Kernel) or len(kernels) == 0:
         raise TypeError(
@@ -88,30 +88,33 @@ def compare(
     data = read_data(u, y)
     data.require_one_output()
     cuts = [round(len(output) * (1 - holdout)) for output in data.outputs]
-    inputs = [record[:cut] for record, cut in zip(data.inputs, cuts, strict=True)]
     earlier = [record[:cut] for record, cut in zip(data.outputs, cuts, strict=True)]
     later = [record[cut:] for record, cut in zip(data.outputs, cuts, strict=True)]
     if min(*map(len, earlier + later), observed(earlier), observed(later)) < _MIN_SAMPLES:
         raise ValueError(f"holdout={holdout} leaves under two samples on one side; move it")
-    training = replace(data, inputs=inputs, outputs=earlier)
-    outputs, request = read_request(training, length, delay, detrend, initial, "white")
-
-    length = request.length
-    if length is None or request.initial in ("auto", "backcast"):
-        with one_thread():
-            pilot = estimate(request, read_priors(outputs[0], "GC", None, None, "auto"), outputs[0])
-        length, modes = pilot.combined.response.length, pilot.combined.lead.model.modes
-        request = replace(request, length=length, initial=pilot.result.initial, modes=modes)
+    outputs, request = read_request(data, length, delay, detrend, initial, "white")
+    priors = partial(read_priors, kernel="GC", scale=None, noise_var=None, method="auto")
+    with one_thread():
+        whole, findings = settle(outputs[0], request, priors)
+        report(outputs, 0, findings)
+        training = whole.records.until(cuts)
+        # The kernels may change nothing more, and get no checks that would repeat a warning.
+        warned = request.warned or not all(finding.after for finding in findings)
+        request = replace(whole.request, free=frozenset(), warned=warned)
+        if not request.can_use(training, request.length or 1, 1):
+            raise ValueError(f"holdout={holdout} leaves nothing to fit before it; lower it")
+        pilot = estimate(request, priors(training), training)
+    model = pilot.combined.lead.model
+    request = replace(request, length=model.length, initial=model.initial, modes=model.modes)
     scores = []
     for name, kernel in zip(names, kernels, strict=True):
         if name == "LS":
             start = "drop" if request.initial == "transient" else request.initial
-            result = unregularised(outputs[0], replace(request, initial=start), length)
+            result = unregularised(training, replace(request, initial=start, parts=()), model.span)
         else:
-            solver = read_priors(outputs[0], kernel, None, None, "auto")
-            result = regularised(outputs, 0, request, solver)
-        predicted = [result.predict(u)[cut:] for u, cut in zip(data.inputs, cuts, strict=True)]
-        held_out = fit_percent(np.concatenate(later), np.concatenate(predicted))
+            result = regularised([training], 0, request, partial(priors, kernel=kernel))
+        result = with_remedies(result, outputs[0], whole.records, findings)
+        held_out = simulations(result, whole.records, cuts)[1].fit
         scores.append(Score(name, result.nll, held_out, result))
     # Least squares, whose nll is NaN, comes last.
     scores.sort(key=lambda score: (math.isnan(score.nll), round(score.nll, _RANKING_DECIMALS)))

@@ -4,31 +4,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, get_args
 
+import numpy as np
+
 from ... import checks as check
 from ...kernels import Kernel
 from ...threads import one_thread
 from ..data import Records, read_data
-from ..diagnostics import Case, diagnose
+from ..diagnostics import MODEL_CHECKS, NOISE_CHECKS, Finding, first_finding
 from ..errors import warn
 from ..likelihood import MethodName, warn_of_rounding
 from ..progress import watched
 from ..result import Fitted, Result, together
-from .assemble import Estimate, assemble
-from .averaging import average
-from .forms import solve_forms
-from .length import Length, choose_length
+from .attempts import Attempt, Priors, estimate, settle
 from .request import Detrend, Initial, PerInput, Request, read_priors, read_request
 from .solution import Tuned
-from .solving import Regulariser
 from .validation import validated
-from .weighting import reweighted
 
 NoiseName = Literal["auto", "white", "coloured", "colored"]
-
-# The most times that the records' weights are updated. A precise record's residuals first hold the
-# estimation error that a noisy one causes, so a ratio of 20 in the noise takes two updates, and one
-# of 1000 takes three or four. It is a cost limit, since each update repeats the estimate.
-_MOST_UPDATES = 5
+Faulty = Literal["omit", "keep"]
 
 
 def fit(
@@ -37,13 +30,14 @@ def fit(
     kernel: PerInput[str | Kernel] = "GC",
     length: int | None = None,
     *,
-    delay: PerInput[int] = 1,
-    detrend: Detrend = "constant",
+    delay: PerInput[int] | Literal["auto"] = "auto",
+    detrend: Detrend | Literal["auto"] = "auto",
     scale: PerInput[float | None] = None,
     noise_var: float | None = None,
     method: MethodName = "auto",
     initial: Initial = "auto",
     noise: NoiseName = "auto",
+    faulty: Faulty = "omit",
 ) -> Fitted:
     """Estimate ``g`` in ``y(t) = sum_k g[k] u(t - delay - k) + e(t)``, with ``g ~ N(0, scale K)``.
 
@@ -51,14 +45,17 @@ def fit(
     marginal likelihood (empirical Bayes). The result is deterministic and does not depend on the
     units of `u` and `y`.
 
+    The fit is then checked against the data. If that shows a clear fault whose remedy you left
+    open, the model is fitted again with the remedy, and `Result.remedies` says so.
+
     Parameters
     ----------
     u
-        The input, evenly sampled, of shape ``(N,)`` or ``(N, inputs)``. One column counts as
-        ``(N,)``. It may be an array, a list, a dict of columns, or a series or frame of pandas,
-        polars, Arrow or xarray. For several experiments on one system, pass a list; each is called
-        a record. The data are never changed. Where an option takes a list with one per input, a
-        dict by column name works too.
+        The input, evenly sampled, of shape ``(N,)`` or ``(N, inputs)`` with up to 32 inputs. One
+        column counts as ``(N,)``. It may be an array, a list, a dict of columns, or a series or
+        frame of pandas, polars, Arrow or xarray. For several experiments on one system, pass a
+        list; each is called a record. The data are never changed. Where an option takes a list with
+        one per input, a dict by column name works too.
     y
         The output, of shape ``(N,)`` or ``(N, outputs)``, or a list with one per record. One output
         gives a `Result`, and several give `Results`. NaN, a masked value or ``pd.NA`` marks a
@@ -69,15 +66,16 @@ def fit(
         ``0 <= alpha <= 1``. A kernel object fixes the shape. A list gives one per input.
     length
         The number of coefficients per input, up to 10,000 in all. None chooses it from the data,
-        up to 2000 in all, and validates the model on the last 30% of each record: see
-        `Result.validation_fit`.
+        up to 2000 in all apart from the gap before an echo, and validates the model on the last 30%
+        of each record: see `Result.validation_fit`.
     delay
         The lag of the first coefficient, or a list with one per input. Zero allows a direct
-        feedthrough.
+        feedthrough. "auto" is one, unless the data clearly show a feedthrough or a dead time beyond
+        the model's last lag.
     detrend
         "constant" allows each record an unknown operating point, and "linear" a steady drift
-        too, which `Result.predict` leaves out. False is the paper's model: no offset, and
-        ``u = 0`` before the record.
+        too. "auto" is "constant", unless the output clearly drifts. False is the paper's model: no
+        offset, ``u = 0`` before the record, and no checks on the data or remedies.
     scale
         The prior's scale (the paper's lambda): one number or one per input. Tuned unless given.
     noise_var
@@ -99,6 +97,9 @@ def fit(
         autocorrelated. "auto" is always white with ``detrend=False`` or a fixed `noise_var`.
         "white" gives the FIR output-error model. Otherwise the estimate may be an average of that
         model, an FIR model with autoregressive noise, and an ARX model: see `Noise`.
+    faulty
+        What to do with spikes, and with the samples of a frozen, saturated or unplugged sensor.
+        "omit" leaves out the outputs concerned, and "keep" uses every sample. Both warn.
 
     Warns
     -----
@@ -106,58 +107,52 @@ def fit(
         When the estimate should not be trusted as it stands. Each cause has a subclass.
     """
     check.choice("noise", noise, get_args(NoiseName))
+    check.choice("faulty", faulty, get_args(Faulty))
     noise = "coloured" if noise == "colored" else noise
     outputs, request = read_request(read_data(u, y), length, delay, detrend, initial, noise)
     if noise == "auto" and (not detrend or noise_var is not None):
         request = replace(request, noise="white", implied_white=bool(detrend))
-    solvers = [read_priors(records, kernel, scale, noise_var, method) for records in outputs]
-    return together([regularised(outputs, j, request, one) for j, one in enumerate(solvers)])
+    if faulty == "keep":
+        request = replace(request, free=request.free - {"faulty"})
+    priors = partial(read_priors, kernel=kernel, scale=scale, noise_var=noise_var, method=method)
+    return together([regularised(outputs, j, request, priors) for j in range(len(outputs))])
 
 
-def regularised(outputs: list[Records], j: int, request: Request, solver: Regulariser) -> Result:
-    """Return the kernel-based estimate for output `j`, and warn of any problem with it.
-
-    The diagnostics run unless reading the data has already given a warning.
-    """
-    records, fault = outputs[j], None
+def regularised(outputs: list[Records], j: int, request: Request, priors: Priors) -> Result:
+    """Estimate output `j`, apply any remedies, validate the model, and warn of what remains."""
     with one_thread(), watched():
-        found, failure = estimate(request, solver, records), None
+        case, findings = settle(outputs[j], request, priors)
+        request, solver = case.request, priors(case.records)
         if request.length is None:
-            found, failure = validated(found, request, partial(estimate, request, solver))
-        residuals = found.records.unweighted(found.combined.data, found.combined.residuals)
-        case = Case(found.result, records, request.delays, residuals, found.correlations, failure)
-        if not request.warned:
-            fault = diagnose(case, solver.tunes, request.implied_white)
-    if fault is not None:
-        fault.output = j
-        if records.output_name:
-            fault.args = (f"output {records.output_name!r}: {fault}",)
-        elif len(outputs) > 1:
-            fault.args = (f"column {j} of y: {fault}",)
-        warn(fault)
-    assert isinstance(found.combined.lead, Tuned)
-    warn_of_rounding(found.combined.lead.posterior, solver.method)
-    return found.result
+            found, failure = validated(case.found, request, partial(estimate, request, solver))
+            case = Attempt.of(found, request, priors, failure)
+        if not request.warned and all(finding.after for finding in findings):
+            checks = NOISE_CHECKS * request.implied_white + MODEL_CHECKS * solver.tunes
+            findings += filter(None, [first_finding(case, checks)])
+    report(outputs, j, findings)
+    assert isinstance(case.found.combined.lead, Tuned)
+    warn_of_rounding(case.found.combined.lead.posterior, solver.method)
+    return with_remedies(case.result, outputs[j], case.records, findings)
 
 
-def estimate(
-    request: Request, solver: Regulariser, records: Records, length: Length | None = None
-) -> Estimate:
-    """Choose the length unless it is given, estimate the candidate models, and average them.
+def report(outputs: list[Records], j: int, findings: list[Finding]) -> None:
+    """Warn of the findings on output `j` that concern samples, or that have no remedy."""
+    for finding in findings:
+        if finding.samples or not finding.after:
+            warning = finding.warning()
+            warning.output = j
+            if name := outputs[j].output_name:
+                warning.args = (f"output {name!r}: {warning}",)
+            elif len(outputs) > 1:
+                warning.args = (f"column {j} of y: {warning}",)
+            warn(warning)
 
-    Unless the caller fixed the noise variance, records whose noise differs are weighted and the
-    steps are repeated.
-    """
-    for updates in range(_MOST_UPDATES + 1):
-        lags = length or choose_length(records, request, solver)
-        forms = solve_forms(records, request, solver, lags)
-        combined = average(records, forms)
-        if solver.noise_var is not None or updates == _MOST_UPDATES:
-            break
-        if (better := reweighted(records, combined)) is None:
-            break
-        records = better
-    result, correlations = assemble(records, combined, request.noise)
-    if "predictor" in forms:  # its search is the slowest, and validation need not repeat it
-        lags = lags._replace(predictor=forms["predictor"].solution.settings)
-    return Estimate(result, records, lags, combined, correlations)
+
+def with_remedies(result: Result, given: Records, used: Records, findings: list[Finding]) -> Result:
+    """Record on `result` the remedies that were applied, and the outputs that were left out."""
+    pairs = zip(given.outputs, used.outputs, strict=True)
+    omitted = [np.flatnonzero(np.isnan(after) & ~np.isnan(before)) for before, after in pairs]
+    remedies = [finding.done for finding in findings if finding.after and finding.done]
+    if count := sum(map(len, omitted)):
+        remedies.insert(0, f"{count} faulty output{'s' * (count > 1)} left out")
+    return replace(result, remedies=tuple(remedies), omitted=omitted if omitted[1:] else omitted[0])

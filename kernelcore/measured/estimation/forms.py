@@ -54,8 +54,9 @@ def solve_forms(
         return alone
 
     # Even if it cannot be a candidate, the ARX model is needed below for closed-loop data.
-    longest = longest_length(records, request)
-    predictor = solve_predictor(solver.freed(), records, white.model, longest, length.predictor)
+    longest = max(longest_length(records, request), white.model.span)
+    start = length.predictor or (white.input_settings if request.parts else None)
+    predictor = solve_predictor(solver.freed(), records, white.model, longest, start)
 
     def arx_candidate(lags: int) -> dict[str, Candidate]:
         """Return the ARX model, truncated by `without_idle_tail`, if it is a candidate."""
@@ -63,7 +64,7 @@ def solve_forms(
             return {}
         return {"predictor": without_idle_tail(predictor, lags)}
 
-    arx = arx_candidate(length.lags)
+    arx = arx_candidate(white.model.span)
     if not coloured:
         return alone | arx
     if "white" not in weigh(records, alone | arx):
@@ -71,7 +72,8 @@ def solve_forms(
         return arx
 
     if predictor is not None and _biased_by_feedback(records, white, predictor):
-        model = replace(white.model, length=length_in_a_loop(records, request, length.lags))
+        lags = length_in_a_loop(records, request, white.model.span)
+        model = replace(white.model, length=lags, parts=())
         filtered = refine_filtered(solver, records, model, predictor.response.g)
         return {"filtered": Candidate(filtered, filtered.response)} | arx_candidate(model.length)
     filtered = solve_filtered(solver, white, white.residuals, length.filtered)
@@ -87,7 +89,7 @@ def _solve_white(records: Records, request: Request, solver: Regulariser, length
 
     def solve(model: Model) -> Tuned:
         nonlocal start
-        found = solver.solve(model, model.regression(records), start)
+        found = solver.solve_model(model, records, start)
         start = start or found.settings
         if model.initial == "backcast" and model.modes is None:
             return with_modes(solver, records, found)
@@ -115,7 +117,7 @@ def _biased_by_feedback(records: Records, white: Tuned, predictor: Candidate) ->
     )
     if not Correlations(records, residuals, taps).tied_to_noise(white.model.delays):
         return False
-    both = [Candidate(white, white.response), without_idle_tail(predictor, white.model.length)]
+    both = [Candidate(white, white.response), without_idle_tail(predictor, white.model.span)]
     white_errors, arx_errors = simulation_errors(records, both)
     white_energy = energy([np.diff(errors) for errors in white_errors])
     arx_energy = energy([np.diff(errors) for errors in arx_errors])

@@ -18,6 +18,9 @@ _Z_95 = 1.96
 # the held-out part, and are made for this many of the longest records. These are cost limits; lower
 # ones make the coverage noisier.
 _MOST_PAST, _MOST_FUTURE, _MOST_RECORDS = 200, 200, 6
+# A simulation varies much if it has this fraction of the output's variance. A smaller one would
+# judge the settled end of a step test, or a weak response in slow noise.
+_VARIES = 0.1
 
 
 def fit_percent(actual: ArrayLike, estimate: ArrayLike) -> float:
@@ -51,14 +54,16 @@ class Simulation(NamedTuple):
     """In percent, about each record's own mean. It is NaN if the output is constant."""
     error: float
     """The mean square error in normalised units."""
+    useless: bool
+    """Whether it varies much, and yet follows the output hardly better than a constant does."""
 
 
 def simulations(result: Result, records: Records, cuts: list[int]) -> tuple[Simulation, Simulation]:
     """Score the simulation before, and from, each record's entry in `cuts`.
 
-    Each record's offset and drift are those that fit its earlier part. The first outputs, which
-    depend on unknown inputs, are left out as they are in a forecast, and so are the records that
-    have no later part.
+    The simulation is `Result.predict`. Several records differ in their offset and drift, so each
+    then gets those that fit its earlier part. The first outputs, which depend on unknown inputs,
+    are left out as they are in a forecast, and so are the records that have no later part.
     """
     earlier, later = [], []
     for u, y, cut in zip(records.inputs, records.outputs, cuts, strict=True):
@@ -67,7 +72,7 @@ def simulations(result: Result, records: Records, cuts: list[int]) -> tuple[Simu
         if cut == len(y) or len(trusted) <= records.trend:
             continue
         errors = y - result.predict(u)
-        if records.trend:
+        if records.trend and len(cuts) > 1:
             line = np.polynomial.Polynomial.fit(trusted, errors[trusted], records.trend - 1)
             errors = errors - line(np.arange(len(y)))
         both = np.array([y, errors]) / records.output_unit
@@ -79,11 +84,15 @@ def simulations(result: Result, records: Records, cuts: list[int]) -> tuple[Simu
 def _scored(parts: list[Array]) -> Simulation:
     """Pool the records' `parts`, each of which has a row of outputs and a row of errors."""
     errors = [own for _, own in parts]
-    fit = math.nan
+    fit, useless = math.nan, False
     if any(np.nanmax(y) > np.nanmin(y) for y, _ in parts):
         centred = np.concatenate([y - np.nanmean(y) for y, _ in parts])
         fit = fit_percent(centred, np.nan_to_num(centred - np.concatenate(errors)))
-    return Simulation(fit, energy(errors) / max(observed(errors), 1))
+        moves = np.concatenate([own - np.nanmean(own) for own in errors])
+        simulated = energy([centred - moves])
+        varies = simulated > _VARIES * max(energy([centred]), observed([centred]))
+        useless = varies and energy([moves]) > energy([centred]) - simulated / 4
+    return Simulation(fit, energy(errors) / max(observed(errors), 1), useless)
 
 
 def _held_out(records: Records, cuts: list[int]) -> dict[int, NDArray[np.intp]]:
@@ -115,7 +124,7 @@ def variance_on_a_repeat(result: Result, records: Records, cuts: list[int]) -> f
     """
     variances = []
     for r, times in _held_out(records, cuts).items():
-        u = records.inputs[r] - result.spread.centre
+        u = records.inputs[r] - result.spread.centre[0]
         before = np.zeros((result.lags[-1], records.width))
         extended = np.vstack([before, u, u[cuts[r] :]])
         rows = len(before) + len(u) - cuts[r] + times[:, None] - result.lags

@@ -7,18 +7,20 @@ the cost limits, their effect shows in ``python -m benchmarks plant-tests colour
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...checks import MAX_LENGTH
 from ..data import Records
-from ..data.signals import colour, observed
+from ..data.signals import colour, observed, whitener
 from ..diagnostics import still_alive, tail_stands_out
 from ..tuning.objective import Setting
 from .noise import solve_filtered
 from .request import Request
 from .response import Response
-from .solution import Candidate
+from .solution import Candidate, Tuned
 from .solving import Regulariser, chance_gain
 from .starts import trial_start
 
@@ -38,6 +40,9 @@ _MAX_RECORD_LENGTHS = 2
 # The length when the trial finds no significant response. A smaller one could cut off a weak
 # response, and a larger one costs time.
 _FALLBACK_LENGTH = 50
+# The lags of the model that takes the late part of a response for slow noise. A longer one would
+# fit some of that noise, and a shorter one would less often hold the whole response.
+_SHORT_MODEL = 50
 # In a closed loop the trial's length is multiplied by this. Without the factor the plant's response
 # is often truncated; a larger one costs time in every Gauss-Newton step.
 _CLOSED_LOOP_FACTOR = 2
@@ -72,8 +77,8 @@ class Length(NamedTuple):
 def choose_length(records: Records, request: Request, solver: Regulariser) -> Length:
     """Return the caller's length, or else choose one from trial models of increasing length.
 
-    Each trial is an FIR output-error model. If its residuals are coloured, it is re-estimated by
-    two iterations of feasible generalised least squares. If a likelihood-ratio test against "no
+    Each trial is an FIR output-error model. If its residuals are coloured, it is estimated
+    again with a model of the noise. If a likelihood-ratio test against "no
     response" is not significant, a short default length is returned. Otherwise the trial is
     truncated by `useful_length`, and a longer one is tried only if this one is clearly too short.
     """
@@ -82,28 +87,53 @@ def choose_length(records: Records, request: Request, solver: Regulariser) -> Le
     white_start = filtered_start = None
     for lags in _trial_lengths(records, request):
         model = trial_start(records, request.model(lags))
-        trial = white = solver.solve(model, model.regression(records), white_start, rough=True)
+        trial = white = solver.solve_model(model, records, white_start, rough=True)
         white_start = white.input_settings
         coloured = bool(colour(white.residuals, records.trend))
         if coloured:
-            # A long output-error model fits slow noise as a tail of the response, so its residuals
-            # understate the colour. The first AR model is therefore fitted to the output itself
-            # (the errors of a zero response), and the second to the errors of the first iteration.
-            trial = solve_filtered(solver, white, white.data.errors([]), filtered_start)
-            noise = white.data.errors(trial.means)
-            trial = solve_filtered(solver, white, noise, trial.settings)
+            trial = _in_coloured_noise(solver, records, white, filtered_start)
             filtered_start = trial.input_settings
         if trial.evidence < chance_gain(records.width):
             return Length(min(lags, _FALLBACK_LENGTH))
-        useful = useful_length(trial.response, white.noise_var)
+        useful = useful_length(trial.by_block, white.noise_var)
         needs_three_models = coloured and request.noise != "white"
         at_cost_limit = needs_three_models and lags >= _MAX_COLOURED_SIZE // records.width
         # The prior pulls the end of a truncated response towards zero. Truncation shows most
         # clearly in the output-error model, which has no noise model to absorb the missing tail.
-        if at_cost_limit or useful < lags or not still_alive(white.response.g, white.response.std):
+        if at_cost_limit or useful < lags or not still_alive(white.by_block.g, white.by_block.std):
             break
         white_start = {name: _with_decay_within(lags, own) for name, own in white_start.items()}
     return Length(useful, white_start, filtered_start)
+
+
+def _in_coloured_noise(
+    solver: Regulariser, records: Records, white: Tuned, start: dict[str, Setting] | None
+) -> Tuned:
+    """Estimate a trial with AR noise, by two iterations of feasible generalised least squares.
+
+    A long output-error model fits slow noise as a tail of the response, so its residuals understate
+    the colour. The first AR model is therefore fitted to the output itself, and the second to the
+    errors of the first iteration. That can still settle on such a tail. So a long response must
+    also have a better likelihood than a short model that takes its late part for noise.
+    """
+    data = white.data
+    first = solve_filtered(solver, white, data.errors([]), start)
+    trial = solve_filtered(solver, white, data.errors(first.means), first.settings)
+    if useful_length(trial.by_block, white.noise_var) <= _SHORT_MODEL:
+        return trial
+    noise = data.errors([mean[: _SHORT_MODEL // 2] for mean in trial.means])
+    model = replace(white.model, length=_SHORT_MODEL)
+    filtered = model.regression(records).filtered(whitener(noise, records.trend))
+    short = solver.solve(model, filtered, rough=True)
+
+    def per_row(solution: Tuned) -> float:
+        """The likelihood with BIC's penalty for the AR model, whose order sets the rows."""
+        rows, order = solution.data.count, np.count_nonzero(solution.data.unknowns[0].taps)
+        return float(solution.nll + order * math.log(rows)) / rows
+
+    if per_row(trial) < per_row(short):
+        return trial
+    return solve_filtered(solver, white, data.errors(short.means), short.settings)
 
 
 def _with_decay_within(lags: int, setting: Setting) -> Setting:
@@ -133,15 +163,15 @@ def longest_length(records: Records, request: Request) -> int:
     """Return the caller's length, or else the most lags per input that cost and data allow."""
     if request.length is not None:
         return request.length
-    samples = max(map(len, records.outputs)) - max(request.delays)
+    samples = max(map(len, records.outputs)) - request.latest
     # "drop" discards one output per lag, so half the samples leave about one output for each lag.
     supported = samples // 2 if request.initial == "drop" else _MAX_RECORD_LENGTHS * samples
-    return max(1, min(TRIALS[-1] // records.width, supported))
+    return max(1, min(TRIALS[-1], MAX_LENGTH // records.width, supported))
 
 
 def _trial_lengths(records: Records, request: Request) -> list[int]:
     """Return the distinct lengths of the trial models, in lags per input and increasing order."""
-    lengths = [size // records.width for size in TRIALS]
+    lengths = [size // (records.width + sum(not p.lags for p in request.parts)) for size in TRIALS]
     lengths[0] = min(lengths[0], observed(records.outputs) // _SAMPLES_PER_LAG)
     longest = longest_length(records, request)
     return sorted({max(1, min(length, longest)) for length in lengths})

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...checks import Array
 from ..data import Records, Regression
+from ..data.blocks import Part
 
 
 @dataclass(frozen=True)
@@ -11,7 +12,7 @@ class Model:
     """What determines the blocks of an FIR model, and the rows on which they are fitted."""
 
     length: int
-    """The number of coefficients per input."""
+    """The number of coefficients per block."""
     delays: tuple[int, ...]
     """The lag of each input's first coefficient."""
     initial: str
@@ -26,16 +27,33 @@ class Model:
     """The number of outputs that are left out at the start of each record."""
     modes: Array | None = None
     """For "backcast", the shapes that its error takes in the output, which are projected out."""
+    parts: tuple[Part, ...] = ()
+    """The further blocks of the responses."""
+
+    @property
+    def extent(self) -> int:
+        """The number of lags that the blocks with a kernel cover, which an echo increases."""
+        return self.length + max((part.offset for part in self.parts), default=0)
+
+    @property
+    def span(self) -> int:
+        """The number of lags of each response, including any tail."""
+        return max([self.extent, *(part.lags for part in self.parts)])
 
     @property
     def head(self) -> int:
-        """The number of leading outputs that depend on inputs from before the record."""
-        return self.length + max(self.delays) - 1
+        """The number of leading outputs that depend on inputs from before the record.
+
+        A tail does not count, since its state is estimated.
+        """
+        return self.extent + max(self.delays) - 1
 
     @property
     def size(self) -> int:
         """The number of coefficients of the inputs' blocks."""
-        return self.length * len(self.delays)
+        return self.length * len(self.delays) + sum(
+            1 if p.lags else self.length for p in self.parts
+        )
 
     @property
     def rests(self) -> bool:
@@ -51,7 +69,8 @@ class Model:
             )
         # A transient has `length` coefficients. Skipping the dead time makes it end with `head`
         # when the delays are equal.
-        skips = {"drop": self.head, "transient": max(min(self.delays) - 1, 0)}
+        dead_time = max(min(self.delays) - 1, 0) + self.extent - self.length
+        skips = {"drop": self.head, "transient": dead_time}
         return replace(self, initial=initial, skip=skips.get(initial, 0))
 
     def without_transient(self, records: Records) -> "Model":
@@ -75,4 +94,5 @@ class Model:
             past=past,
             transient=transient,
             modes=self.modes,
+            parts=self.parts,
         )

@@ -55,6 +55,7 @@ def solve_filtered(
     known. The search for the hyperparameters begins at `start`, if that is given.
     """
     taps = whitener(noise, white.data.trend)
+    start = start or (white.settings if white.model.parts else None)
     return solver.solve(white.model, white.data.filtered(taps), start, rough=True)
 
 
@@ -118,7 +119,7 @@ def solve_predictor(
     `start`, if that is given.
 
     Return None if the data are too few for a first-order model, or if ``A`` is so unstable that a
-    mode grows by `_MAX_GROWTH` within ``model.length`` lags.
+    mode grows by `_MAX_GROWTH` within ``model.span`` lags.
     """
     dead_time = max(max(model.delays) - 1, 0)
     outputs = [y[dead_time:] for y in records.outputs]
@@ -134,24 +135,23 @@ def solve_predictor(
     data = records.arx(numerator.regression(records), order)
     if data.count < _MIN_ARX_ROWS:
         return None
-    solution = solver.solve(model, data, start, rough=True)
+    solution = solver.solve(replace(model, length=numerator.length), data, start, rough=True)
     past = data.index(blocks.PAST)
     taps = np.append(1.0, -solution.means[past])  # the weights of past outputs are -a_1, ..., -a_n
     largest_modulus = np.abs(np.roots(taps)).max(initial=0)
     length = longest
     if largest_modulus > 1:
         length = min(longest, int(math.log(_MAX_GROWTH, largest_modulus)))
-    if length < model.length:
+    if length < model.span:
         return None
     responses, of_blocks, roots = divided(solution.g, taps, length), solution.roots(), []
     # To first order dG = (dB - G dA) / A. The roots are row blocks of one joint root, so adding
     # them keeps the correlation between B and A.
-    for g, i in zip(responses.T, data.inputs, strict=True):
+    for i, g in enumerate(responses.T):
         # Column k is g delayed by k + 1 lags, so this matrix maps a change of the weights to -G dA.
         delayed = linalg.toeplitz(np.append(0.0, g[:-1]), np.zeros(len(taps) - 1))
-        roots.append(
-            divided(padded(of_blocks[i], length) + delayed @ of_blocks[past], taps, length)
-        )
+        of_numerator = padded(data.summed(of_blocks, i), length)
+        roots.append(divided(of_numerator + delayed @ of_blocks[past], taps, length))
     # An input whose scale has collapsed needs the wider interval of its B as well.
     faint = solution.tuning.collapsed
     shares = [Share(solution.tuning, faint, length, taps=taps)] if faint else []

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ... import checks as check
 from ...checks import Array
 from ..data import Data, Records
+from ..data.blocks import Part
 from ..data.signals import observed
 from ..data.tables import per_input
 from ..errors import DataWarning, warn
@@ -22,8 +23,10 @@ _T = TypeVar("_T")
 PerInput: TypeAlias = Sequence[_T] | Mapping[Any, _T] | NDArray[Any] | _T
 Initial = Literal["auto", "rest", "mean", "transient", "drop", "backcast"]
 Detrend = Literal["constant", "linear"] | bool
+# The most inputs of a tuned model. The time grows with about the cube of their number.
+MAX_INPUTS = 32
 # The number of trend terms per record for each value of `detrend`: an offset, and then a slope.
-_TRENDS = {False: 0, True: 1, "constant": 1, "linear": 2}
+_TRENDS = {False: 0, True: 1, "auto": 1, "constant": 1, "linear": 2}
 
 
 @dataclass(frozen=True)
@@ -40,24 +43,40 @@ class Request:
     noise: str
     warned: bool
     """Whether reading the data gave a warning. If so, the diagnostics are skipped."""
+    free: frozenset[str]
+    """The choices that the caller left open, which a remedy may therefore change."""
     implied_white: bool = False
     """Whether `noise` is "white" only because the caller fixed the noise variance."""
+    parts: tuple[Part, ...] = ()
     modes: Array | None = None
     """The `Model.modes` of a backcast, if several fits must share them; None estimates them."""
 
+    @property
+    def latest(self) -> int:
+        """The latest lag at which a block starts."""
+        return max(self.delays) + max((part.offset for part in self.parts), default=0)
+
+    def can_use(self, records: Records, length: int, least: int) -> bool:
+        """Return whether every input moves, and a model of `length` has `least` outputs to fit."""
+        unusable = self.latest + (length if self.initial == "drop" else 0)
+        return records.usable(unusable) >= least and not records.constant_inputs
+
     def model(self, length: int) -> Model:
         """Return the FIR model that is asked for, with this many coefficients per input."""
-        return Model(length, self.delays, self.initial, modes=self.modes)
+        return Model(length, self.delays, self.initial, modes=self.modes, parts=self.parts)
 
 
 def read_request(
-    data: Data, length: int | None, delay: Any, detrend: Detrend, initial: str, noise: str
+    data: Data, length: int | None, delay: Any, detrend: Any, initial: str, noise: str
 ) -> tuple[list[Records], Request]:
     """Validate the options against the data; return a `Records` per output, and the `Request`."""
     if length is not None:
         length = check.dense_length(length)
+    left = {"length": length is None, "delay": isinstance(delay, str) and delay == "auto"}
+    left |= {"detrend": detrend == "auto", "faulty": True, "parts": True}
+    delay = 1 if left["delay"] else delay
     if detrend not in tuple(_TRENDS):
-        raise ValueError(f"detrend must be 'constant', 'linear' or False, got {detrend!r}")
+        raise ValueError(f"detrend must be 'auto', 'constant', 'linear' or False, got {detrend!r}")
     check.choice("initial", initial, get_args(Initial))
     if not detrend and initial != "auto":
         raise ValueError("detrend=False means u = 0 before the record; leave initial out")
@@ -78,7 +97,8 @@ def read_request(
             "or leave it out, and for a step test include samples from before the step"
         )
     warned = not data.sound or any(_warn_of_a_copy(one, delays) for one in outputs)
-    return outputs, Request(length, delays, initial if detrend else "zero", noise, warned)
+    free = frozenset(option for option, is_open in left.items() if is_open)
+    return outputs, Request(length, delays, initial if detrend else "zero", noise, warned, free)
 
 
 def _warn_of_a_copy(records: Records, delays: tuple[int, ...]) -> bool:
@@ -98,6 +118,11 @@ def read_priors(
     records: Records, kernel: Any, scale: Any, noise_var: float | None, method: str
 ) -> Regulariser:
     """Validate the prior's options; return the estimator, with fixed values normalised."""
+    if records.width > MAX_INPUTS:
+        raise ValueError(
+            f"u has {records.width} columns, over the limit of {MAX_INPUTS} inputs; leave some "
+            "out, combine them, or use least_squares"
+        )
     method = check.choice("method", method, list(METHODS))
     families = [family(one) for one in _per_input("kernel", kernel, records)]
     unit_ratios = records.output_unit / records.input_unit

@@ -51,11 +51,6 @@ class Intervals:
     known: list[Array]
     shares: list[Share]
 
-    @property
-    def collapsed(self) -> list[int]:
-        """The inputs for which only these intervals are of use, and not those of a `Response`."""
-        return sorted({i for share in self.shares for i in share.tuning.collapsed})
-
     def roots(self, units: Sequence[float], delays: Sequence[int]) -> list[Array]:
         """Return each input's root, multiplied by its unit and delayed by its number of lags."""
         tunings = dict.fromkeys(share.tuning for share in self.shares)

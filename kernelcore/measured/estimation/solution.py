@@ -36,8 +36,13 @@ class Solution(ABC):
 
     @property
     def g(self) -> Array:
-        """The coefficients of the inputs' blocks, indexed [lag, input]."""
-        return np.column_stack([padded(self.means[i], self.data.length) for i in self.data.inputs])
+        """The inputs' responses, indexed [lag, input]."""
+        return self._by_input(self.means)
+
+    def _by_input(self, values: list[Array]) -> Array:
+        """Sum a vector for each block into a column for each input."""
+        sums = [self.data.summed(values, i) for i in range(len(self.data.inputs))]
+        return np.column_stack([padded(one, self.model.span) for one in sums])
 
     @property
     @abstractmethod
@@ -72,9 +77,8 @@ class Tuned(Solution):
 
     @property
     def input_settings(self) -> dict[str, Setting]:
-        """The `settings` of the inputs' blocks alone."""
-        names = [self.data.blocks[i].name for i in self.data.inputs]
-        return {name: self.settings[name] for name in names}
+        """The `settings` of the inputs' blocks alone, the main ones first."""
+        return {b.name: self.settings[b.name] for b in self.data.blocks if b.input is not None}
 
     def roots(self) -> list[Array]:
         """Return a root of each block's covariance. They are row blocks of one joint root."""
@@ -91,16 +95,32 @@ class Tuned(Solution):
         stored = replace(self.problem, data=self.data.digest(kept))  # type: ignore[arg-type]
         return Tuning(stored, list(self.settings.values()), faint)
 
+    def _prior_variances(self) -> list[Array]:
+        """Return each block's prior variance at each lag."""
+        return [
+            self.noise_var * rho * kernel.shaping.variance * kernel.shaping.envelope(lags) ** 2
+            for (kernel, rho), lags in zip(self.posterior.priors, self.data.lengths, strict=True)
+        ]
+
     @cached_property
     def response(self) -> Response:
-        inputs, length, roots = self.data.inputs, self.data.length, self.roots()
-        variances = [
-            self.noise_var * rho * kernel.shaping.variance * kernel.shaping.envelope(length) ** 2
-            for kernel, rho in (self.posterior.priors[i] for i in inputs)
-        ]
-        share = Share(self.tuning, range(len(inputs)), length)
-        intervals = Intervals([np.empty((0, 0))] * len(inputs), [share])
-        return Response.of(self.g, [roots[i] for i in inputs], intervals, np.transpose(variances))
+        inputs, roots = range(len(self.data.inputs)), self.roots()
+        share = Share(self.tuning, inputs, self.model.span)
+        intervals = Intervals([np.empty((0, 0)) for _ in inputs], [share])
+        summed = [self.data.summed(roots, i) for i in inputs]
+        return Response.of(self.g, summed, intervals, self._by_input(self._prior_variances()))
+
+    @cached_property
+    def by_block(self) -> Response:
+        """The same with a column for each main block and each echo, from their offsets on."""
+        if not self.model.parts:
+            return self.response
+        own = [k for ks in self.data.parts for k in ks if self.data.blocks[k].shape is None]
+        g, roots, prior = (
+            [one[k] for k in own] for one in (self.means, self.roots(), self._prior_variances())
+        )
+        columns = np.column_stack([padded(one, self.data.length) for one in g])
+        return Response.of(columns, roots, Intervals([], []), np.transpose(prior))
 
 
 class Candidate(NamedTuple):
@@ -112,7 +132,7 @@ class Candidate(NamedTuple):
     @property
     def model(self) -> Model:
         """The FIR model that simulates the response."""
-        return replace(self.solution.model, length=self.response.length)
+        return replace(self.solution.model, length=self.response.length, parts=())
 
 
 @dataclass(frozen=True)

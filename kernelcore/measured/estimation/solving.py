@@ -1,9 +1,11 @@
 """Solve a regression on any list of blocks, with white noise, by empirical Bayes."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..data import Regression
+from ...kernels import DI
+from ..data import Records, Regression
 from ..data.blocks import Block
 from ..data.correlations import moving_together
 from ..likelihood import METHODS, Posterior
@@ -13,12 +15,13 @@ from ..tuning.search import search
 from .model import Model
 from .solution import Tuned
 
-# The rise in nll at which collinear inputs are denied a common prior. A chi-squared variable with
-# three degrees of freedom, for the hyperparameters of one input, exceeds it once in 6000 times.
-# A smaller value lets noise assign the whole response to one input, with intervals that are too
-# narrow. A larger one forces a common prior on responses that differ. No benchmark covers it; see
-# the tests on inputs that move together in tests/measured/test_faults.py.
-_SHARED_PRIOR_THRESHOLD = 20.0
+# The common prior of collinear inputs has this many times the largest tuned scale, since responses
+# that cancel can each be larger than their joint effect. A smaller factor gives intervals that miss
+# such responses, and a larger one regularises the joint effect less. That prior is refused if it
+# raises the misfit by so many noise variances. Both are design choices; see the tests on inputs
+# that move together in tests/measured.
+_SHARED_SCALE, _SHARED_MISFIT = 100.0, 20.0
+_ONE_COEFFICIENT = DI(beta=0.5)  # any kernel would do for a block of one coefficient
 # The two terms of `chance_gain`. They are design choices, not derived. As a rough guide, for one to
 # six responses a chi-squared variable with three degrees of freedom per response exceeds the sum
 # with a probability of 1% to 2%; that is not the exact null distribution, since a zero scale lies
@@ -95,29 +98,44 @@ class Regulariser:
         means = posterior.means()
         return Tuned(model, data, means, noise_var, problem, posterior, settings, found.converged)
 
+    def solve_model(
+        self,
+        model: Model,
+        records: Records,
+        start: Mapping[str, Setting] | None = None,
+        *,
+        rough: bool = False,
+    ) -> Tuned:
+        """Solve an FIR output-error model. Any further parts start from what the rest leaves."""
+        if model.parts and start is None:
+            start = self.solve_model(replace(model, parts=()), records, rough=True).settings
+        return self.solve(model, model.regression(records), start, rough=rough)
+
     def _prior(self, block: Block) -> tuple[tuple[Branch, ...], float | None]:
         """Return a block's family of kernels, and its scale if that is fixed."""
         if block.kernel is None and block.input is not None:
             return self.families[block.input], self.scales[block.input]
-        return family(block.kernel), None
+        return family(block.kernel if block.shape is None else _ONE_COEFFICIENT), None
 
 
 def _share_a_prior(problem: Problem[Regression], point: Point) -> Point:
-    """Return `point` with one prior for all the collinear inputs, if the data allow it.
+    """Return `point` with one wide prior for all the collinear inputs, if the data allow it.
 
-    With collinear inputs, the marginal likelihood tends to set all scales but one to zero, as in
-    automatic relevance determination. The posterior then hides that the split between the inputs is
-    unknown. This heuristic copies the hyperparameters of the input with the largest response to the
-    others, without tuning again. It returns `point` unchanged if a likelihood-ratio test rejects
-    that, or if the inputs have different kernel families.
+    With collinear inputs, the marginal likelihood shrinks the prior in the directions that the data
+    leave open, as in automatic relevance determination. The posterior then hides that the split
+    between the inputs is unknown. This heuristic copies the hyperparameters of the input with the
+    largest response to the others, with a larger scale. It returns `point` unchanged if that fits
+    the data clearly worse, or if the inputs have different kernel families.
     """
-    group = [problem.data.inputs[i] for i in moving_together(problem.data)]
+    data = problem.data
+    group = [data.inputs[i] for i in moving_together(data)]
     if len(group) < 2 or any(problem.families[i] != problem.families[group[0]] for i in group):
         return point
     means = point.posterior.means()
-    strongest = max(group, key=lambda i: float(means[i] @ means[i]))
-    common = point.settings[strongest]
+    strongest = point.settings[max(group, key=lambda i: float(means[i] @ means[i]))]
+    common = strongest._replace(log_rho=strongest.log_rho + math.log(_SHARED_SCALE))
     settings = [common if i in group else own for i, own in enumerate(point.settings)]
-    objective = Objective(problem, settings, problem.data.length)
+    objective = Objective(problem, settings, data.length)
     shared = objective(objective.start)
-    return point if shared.value > point.value + _SHARED_PRIOR_THRESHOLD else shared
+    rise = (shared.posterior.misfit - point.posterior.misfit) / point.noise_var
+    return point if rise > _SHARED_MISFIT else shared

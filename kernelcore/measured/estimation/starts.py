@@ -3,6 +3,7 @@
 `Model.initial` lists the treatments, and `solve_from_start` holds the one rule that chooses.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -14,6 +15,7 @@ from ..data import Records
 from ..data.signals import colour, energy, observed, whitened, whitener
 from .model import Model
 from .solution import Solution
+from .solving import chance_gain
 
 _Solved = TypeVar("_Solved", bound=Solution)
 
@@ -41,7 +43,7 @@ def solve_from_start(
     2. a steady start, "rest" or "mean", if its residuals show no transient;
     3. "transient", if the model then has no more than `most` coefficients in all;
     4. "backcast", if there are several records, since dropping would waste the start of each;
-    5. "rest", if the inputs start almost constant and the first outputs hold their only move;
+    5. "rest", in a step test;
     6. "drop", if more outputs than coefficients remain, and otherwise "backcast".
 
     Least squares passes ``most=0``, since it cannot estimate a transient without a prior.
@@ -50,27 +52,38 @@ def solve_from_start(
         return solve(model.starting(model.initial, records))
     if _cheap_to_drop(records, model.head):
         return solve(model.starting("drop", records))
-    steady = solve(replace(model, initial=records.steady_past))
-    if not shows_a_transient(steady.residuals, model.head, records.trend):
-        return steady
+    # In a step test the first outputs hold the input's only move, and they cannot be given up.
+    step_test = records.may_rest and _variation_after(records, model.head) < 1 / 2
+    steady = {}
+    for initial in ["rest"] * records.may_rest + ["mean"] * (not step_test):
+        found = steady[initial] = solve(replace(model, initial=initial))
+        coloured = colour(found.residuals, records.trend)
+        # A noise model can be upset by a transient far below the noise, so it needs a still input.
+        if initial == "rest" or not coloured:
+            taps = whitener(found.residuals, records.trend) if coloured else np.ones(1)
+            if not shows_a_transient(found.residuals, model.head, taps):
+                return found
     count = len(records.outputs)
     if count <= _MAX_TRANSIENTS and model.size + count * model.length <= most:
-        return solve(model.starting("transient", records))
-    if count == 1 and records.may_rest and _variation_after(records, model.head) < 1 / 2:
-        return steady
+        found = solve(model.starting("transient", records))
+        # After an early step, a transient could take the place of the response. So it must gain.
+        rest = steady.get("rest", found)
+        gain = found.data.count * math.log(rest.noise_var / found.noise_var)
+        return found if gain > chance_gain(count) else rest
+    if step_test and count == 1:
+        return steady["rest"]
     enough = records.usable(model.head) > model.size and (count == 1 or not most)
     return solve(model.starting("drop" if enough else "backcast", records))
 
 
-def shows_a_transient(residuals: list[Array], head: int, trend: int) -> bool:
+def shows_a_transient(residuals: list[Array], head: int, taps: Array) -> bool:
     """Return whether the first `head` residuals of some record hold a decaying signal.
 
-    This is a generalised likelihood-ratio test for a damped sinusoid. For each time constant, the
-    periodogram of the exponentially weighted innovations is a bank of matched filters. In white
-    noise its normalised ordinates are exponential variables, of which about as many are independent
-    as the time constant has samples.
+    This is a generalised likelihood-ratio test for a damped sinusoid, after the whitening filter
+    `taps`. For each time constant, the periodogram of the exponentially weighted innovations is a
+    bank of matched filters. Its normalised ordinates are exponential variables, of which about as
+    many are independent as the time constant has samples.
     """
-    taps = whitener(residuals, trend) if colour(residuals, trend) else np.ones(1)
     variance, innovation_variance = (
         energy(one) / max(observed(one), 1) for one in (residuals, whitened(residuals, taps))
     )

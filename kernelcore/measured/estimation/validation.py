@@ -44,6 +44,8 @@ _EXCUSED = 2.0
 # It is also excused if that error is under this fraction of the output's variance, which is a fit
 # of 99%. Without such a floor, data that have no noise could never be excused.
 _NEGLIGIBLE = 1e-4
+# It is never excused if that error is over this fraction. The model then fails on all the data.
+_UNEXCUSED = 0.5
 # After a failure, the length is divided by each of these in turn.
 _SHORTER = (4, 16)
 
@@ -60,12 +62,16 @@ def validated(
     # A record that is shorter than the response cannot be simulated from a backcast alone.
     shortest = length.lags if found.result.initial == "backcast" else 0
     cuts = [_cut(y) if len(y) >= shortest else len(y) for y in records.outputs]
-    if (training := _earlier(records, cuts, request, length.lags)) is None:
+    training = records.until(cuts)
+    held_out = observed(records.outputs) - observed(training.outputs)
+    if held_out < _LEAST_HELD_OUT or not request.can_use(training, length.lags, _LEAST_HELD_OUT):
         return found, None
     trial = estimate(training, length).conditional
     earlier, later = simulations(trial, records, cuts)
     covered, failure = coverage(trial, records, cuts), None
-    failed = _simulation_fails(earlier, later) or covered < _LEAST_COVERAGE
+    # A controller cancels the disturbance, so in a closed loop even the true plant can be useless.
+    useless = later.useless and not found.correlations.feedback
+    failed = useless or _simulation_fails(earlier, later) or covered < _LEAST_COVERAGE
     if failed and not _excused(found, cuts, earlier):
         failure = Failure(_HELD_OUT, earlier.fit, later.fit, covered, length.lags, length.lags)
         # No model can be far better on the held-out samples unless this one is far worse there.
@@ -90,16 +96,6 @@ def _cut(y: Array) -> int:
     return int(times[len(times) - round(_HELD_OUT * len(times))])
 
 
-def _earlier(records: Records, cuts: list[int], request: Request, lags: int) -> Records | None:
-    """Return the records up to `cuts`, or None if they cannot give a model or a score."""
-    inputs = [u[:cut] for u, cut in zip(records.inputs, cuts, strict=True)]
-    outputs = [y[:cut] for y, cut in zip(records.outputs, cuts, strict=True)]
-    training = replace(records, inputs=inputs, outputs=outputs)
-    unusable = max(request.delays) + (lags if request.initial == "drop" else 0)
-    counts = observed(records.outputs) - observed(outputs), training.usable(unusable)
-    return training if min(counts) >= _LEAST_HELD_OUT and not training.constant_inputs else None
-
-
 def _simulation_fails(earlier: Simulation, later: Simulation) -> bool:
     """Return whether the simulation is far worse on the held-out samples than before them."""
     drop = min(_FIT_DROP, (_MISFIT_RATIO - 1) * (100 - earlier.fit))
@@ -114,6 +110,7 @@ def _excused(found: Estimate, cuts: list[int], training: Simulation) -> bool:
     the noise, and it is also certain of its response to a repeat of their inputs. A plant that has
     changed fails the first condition, and a model that has fitted the noise fails the second.
     """
-    allowed = max(_EXCUSED * training.error, _NEGLIGIBLE)
-    error = simulations(found.result, found.records, cuts)[1].error
-    return error + variance_on_a_repeat(found.conditional, found.records, cuts) < allowed
+    allowed = min(max(_EXCUSED * training.error, _NEGLIGIBLE), _UNEXCUSED)
+    later = simulations(found.result, found.records, cuts)[1]
+    doubt = variance_on_a_repeat(found.conditional, found.records, cuts)
+    return later.error + doubt < allowed

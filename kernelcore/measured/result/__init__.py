@@ -4,7 +4,7 @@ In this folder, credible intervals are pointwise, and a *root* of a covariance m
 ``C`` such that ``C C'`` is that covariance.
 """
 
-from .forecast import Forecast, first_trusted
+from .forecast import Forecast, autocovariance, first_trusted
 from .noise import Noise, Residuals
 from .outputs import Fitted, Results, together
 from .responses import FrequencyResponse, TimeResponse
@@ -19,6 +19,7 @@ __all__ = [
     "Result",
     "Results",
     "TimeResponse",
+    "autocovariance",
     "first_trusted",
     "forecast_at",
     "together",

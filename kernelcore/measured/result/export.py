@@ -5,8 +5,10 @@ A system is passed around as its `parts`: ``(numerator, denominator)`` or ``(A, 
 
 import importlib
 from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +18,8 @@ from ...checks import Array
 from ..errors import ReductionWarning, warn
 from .reduction import StateSpace, markov, reduce
 from .responses import Spread
+
+Order = int | Literal["full"] | None
 
 # The least leading coefficient that is exported in a transfer function. scipy drops leading
 # numerator coefficients below 1e-14, whatever their units, and this is ten times that. Below
@@ -36,6 +40,9 @@ _MOST_HALF_WIDTHS = 2
 # The least half-width, relative to sum |g|, which bounds both responses. Without it, noise-free
 # data would give a warning about negligible errors; a larger value hides real errors.
 _LEAST_HALF_WIDTH = 1e-6
+# The orders that are tried for the default export. After the first that agrees, those since the
+# one before are tried too. The last is a cost limit, which the docstring of `to_dlti` states.
+_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 # Avoids 0 / 0 for a response that is exactly zero. It is near the least normal double.
 _TINY = 1e-300
 
@@ -125,34 +132,49 @@ def _shift_register(taps: Array) -> StateSpace:
     return np.eye(len(taps) - 1, k=1), taps[1:], np.eye(1, len(taps) - 1), taps[:1]
 
 
-def reduced(columns: Array, std: Array, spread: Spread, delay: int, order: int) -> StateSpace:
+def reduced(
+    columns: Array, std: Array, spread: Spread, delay: int, order: int | None
+) -> tuple[Array, ...]:
     """Reduce an FIR model by balanced truncation to `order` states, plus those for its dead time.
 
     `columns` and their standard deviations `std` are indexed [lag, input], and start at lag
-    `delay`. One `ReductionWarning` is given if the error in a step or frequency response is large
-    against the estimate's 95% credible interval.
+    `delay`. A model *agrees* with the estimate if its errors in the step and frequency responses
+    are not large against the 95% credible intervals. If it does not, `ReductionWarning` is given.
+    An `order` of None is the lowest that agrees.
     """
-    order = check.integer("order", order, 1)
-    from_lag_zero = ((delay, 0), (0, 0))
-    system = reduce(np.pad(columns, from_lag_zero), np.pad(std, from_lag_zero), order)
-    length = len(columns)
-    errors = markov(system, delay + length)[delay:] - columns
-
+    length, from_lag_zero = len(columns), ((delay, 0), (0, 0))
     # Each matrix maps an impulse response to its step or frequency response on a logarithmic grid.
     lags = np.arange(length)
     angles = np.geomspace(1 / length, np.pi, _CHECK_POINTS)
     ends = np.unique(np.geomspace(1, length, _CHECK_POINTS).astype(int))
-    transforms = {"step": lags < ends[:, None], "frequency": np.exp(-1j * np.outer(angles, lags))}
-    for error, root, g in zip(errors.T, spread.roots, columns.T, strict=True):
-        for name, transform in transforms.items():
-            deviation = np.linalg.norm(transform[:, : len(root)] @ root, axis=1)
-            half_width = _Z_95 * deviation + _LEAST_HALF_WIDTH * np.abs(g).sum() + _TINY
-            excess = np.abs(transform @ error) / half_width
-            if excess.max() > _MOST_HALF_WIDTHS:
-                message = (
-                    f"with order={order} the {name} response leaves the estimate's 95% credible "
-                    f"interval, reaching {excess.max():.1f} times its half-width; raise order"
-                )
-                warn(ReductionWarning(message))
-                return system
+    transforms = np.array([*(lags < ends[:, None]), *np.exp(-1j * np.outer(angles, lags))])
+    deviations = [np.linalg.norm(transforms[:, : len(c)] @ c, axis=1) for c in spread.roots]
+    half_widths = _Z_95 * np.transpose(deviations) + _LEAST_HALF_WIDTH * np.abs(columns).sum(0)
+
+    @cache
+    def attempt(states: int) -> tuple[StateSpace, float]:
+        """Return the model with so many states, and its largest error in half-widths."""
+        system = reduce(np.pad(columns, from_lag_zero), np.pad(std, from_lag_zero), states)
+        errors = transforms @ (markov(system, delay + length)[delay:] - columns)
+        return system, float(np.max(np.abs(errors) / (half_widths + _TINY)))
+
+    if order is None:
+        for low, high in pairwise((0, *_ORDERS)):
+            if attempt(high)[1] <= _MOST_HALF_WIDTHS:
+                models = map(attempt, range(low + 1, high + 1))
+                return next(system for system, excess in models if excess <= _MOST_HALF_WIDTHS)
+        message = (
+            f"no order up to {_ORDERS[-1]} agrees with the estimate, so this is the full FIR "
+            "model, on which python-control's margins fail; compute them from "
+            "frequency_response, and pass order='full' or a higher order"
+        )
+        warn(ReductionWarning(message))
+        return realise(columns, delay)
+    system, excess = attempt(check.integer("order", order, 1))
+    if excess > _MOST_HALF_WIDTHS:
+        message = (
+            f"with order={order} the step or frequency response leaves the estimate's 95% credible "
+            f"interval, reaching {excess:.1f} times its half-width; raise order, or leave it out"
+        )
+        warn(ReductionWarning(message))
     return system

@@ -1,5 +1,6 @@
 """Forecast outputs by Gaussian conditioning on the past simulation errors; see book/gaps.ipynb."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ _FREQUENCIES = 1 << 16
 # error of a Cholesky factorisation of `_MOST_OBSERVED` rows, which would otherwise fail for very
 # smooth noise. A larger value widens the intervals of near forecasts in such noise.
 _JITTER = 1e-12
+# The standard errors by which a record's drift must differ from the fit's to be believed. With
+# fewer, the noise in a few samples is extrapolated; with more, a real change is followed late.
+_OTHER_DRIFT = 4
+_TINY = 1e-100  # keeps a divisor, and its square, positive
 
 
 class Forecast(NamedTuple):
@@ -57,14 +62,35 @@ def first_trusted(count: Any, length: int) -> Any:
     return np.minimum(length, count // 2)
 
 
+def with_trend_prior(normal: Array, variance: float, drift_std: float, settled: Any) -> Array:
+    """Return the posterior precision of a record's own offset and drift, relative to the fit's.
+
+    `normal` holds the normal equations of the whitened errors, indexed [..., term, 1 + term], with
+    their right side in the first column. The offset's prior has the noise's `variance`, so that the
+    fitted level weighs as much as one observation. The drift's prior has the uncertainty
+    `drift_std` of the fitted drift. Each variance is raised to match what the errors clearly show
+    (empirical Bayes); for the drift, only where they are `settled`, or past the initial transient.
+    """
+    precision = normal[..., 1:].copy()
+    offset = normal[..., 0, 0] / np.maximum(precision[..., 0, 0], _TINY)
+    precision[..., 0, 0] += 1 / np.maximum(variance, offset**2)
+    if precision.shape[-1] > 1:
+        ratio = precision[..., 0, 1] / precision[..., 0, 0]
+        information = np.maximum(precision[..., 1, 1] - ratio * precision[..., 0, 1], _TINY)
+        score = normal[..., 1, 0] - ratio * normal[..., 0, 0]
+        excess = settled * np.maximum(score**2 - _OTHER_DRIFT**2 * information, 0) / information**2
+        precision[..., 1, 1] += 1 / (drift_std**2 + excess)
+    return precision
+
+
 def condition(
     errors: Array, moves: Array, length: int, noise: Noise, spread: Spread, future: NDArray[np.intp]
 ) -> tuple[Array, Array]:
     """Return the conditional mean and standard deviation of the simulation errors at `future`.
 
     `errors` are the measured outputs less the simulated ones, and may be NaN. `moves` holds the
-    inputs less their means in the fit, indexed [time, input] and shifted by the delay. It starts
-    ``length - 1`` samples before the first error, and ends with the last sample to be forecast.
+    centred inputs, indexed [time, input] and shifted by the delay. It starts ``length - 1`` samples
+    before the first error, and ends with the last sample to be forecast.
 
     The errors are modelled as a Gaussian process with covariance ``C``: the AR `noise`, plus a
     random offset and drift if the fit allowed them. For observed errors ``r_o`` and future errors
@@ -78,44 +104,39 @@ def condition(
     because they may have been fitted to the same outputs.
     """
     covariances = autocovariance(noise, len(moves) - length + 1)
-    first = first_trusted(len(errors), length)
+    first, unit = first_trusted(len(errors), length), math.sqrt(noise.variance)
     seen = (first + np.flatnonzero(~np.isnan(errors[first:])))[-_MOST_OBSERVED:]
-
-    # If the fit allowed an offset or a drift, this record may have its own. Each gets a zero-mean
-    # prior with the variance of the noise, a design choice by which the fitted level weighs as much
-    # as one observation. For the drift, which is per sample, that prior is nearly flat. With no
-    # observation, the drift is ignored and the offset has the fitted level's variance.
-    offset_var = covariances[0] if len(seen) else spread.level_std**2
-    if not spread.trend:
-        offset_var = 0.0
-    drift_var = covariances[0] if len(seen) and spread.trend > 1 else 0.0
-
-    def covariance(times: NDArray[np.intp], others: NDArray[np.intp]) -> Array:
-        """Return the prior covariance of the errors at `times` and at `others`, broadcast."""
-        of_noise = covariances[np.abs(times - others)]
-        return np.asarray(of_noise + offset_var + drift_var * times * others)
-
+    covariances, trend_std = covariances / unit**2, spread.trend_std / unit
     # The rows of A, indexed [time, input, lag], for the lags that have any posterior variance.
     regressors = sliding_window_view(moves, length, axis=0)[:, :, ::-1]
     regressors = regressors[:, :, : max(map(len, spread.roots))]
+    trends = np.vander(np.arange(len(regressors)) - spread.middle, spread.trend, increasing=True)
 
-    # With the Cholesky factorisation C_oo = F F', whiten r_o and A_o by the inverse of F.
-    factor = linalg.cholesky(covariance(seen[:, None], seen), lower=True)
+    # With the Cholesky factorisation F F' of the noise's covariance, whiten by the inverse of F.
     whitener = np.eye(len(seen))
-    if len(seen):  # older versions of scipy refuse an empty system
+    trend_covariance: NDArray[Any] = np.diag(trend_std[: spread.trend] ** 2)
+    if len(seen):
+        factor = linalg.cholesky(covariances[np.abs(seen[:, None] - seen)], lower=True)
         whitener = linalg.solve_triangular(factor, whitener, lower=True)
-    innovations = whitener @ errors[seen]
+    innovations, white_trends = whitener @ errors[seen] / unit, whitener @ trends[seen]
     white_regressors = np.tensordot(whitener, regressors[seen], 1)
+    if len(seen) and spread.trend:
+        normal = white_trends.T @ np.column_stack([innovations, white_trends])
+        precision = with_trend_prior(normal, covariances[0], trend_std[1], first == length)
+        trend_covariance = np.linalg.inv(precision)
 
     means, variances = [], []
     for start in range(0, len(future), _CHUNK):
         times = future[start : start + _CHUNK]
-        gains = covariance(times[:, None], seen) @ whitener.T  # K F
-        variance = covariance(times, times) - np.sum(gains**2, axis=1)
-        variance = np.maximum(variance, noise.variance)  # which only rounding can make it less than
+        gains = covariances[np.abs(times[:, None] - seen)] @ whitener.T  # K F, for the noise alone
+        # Only rounding can take this variance below that of one innovation.
+        variance = np.maximum(covariances[0] - np.sum(gains**2, axis=1), 1.0)
+        unexplained = trends[times] - gains @ white_trends
+        variance += np.sum(unexplained @ trend_covariance * unexplained, axis=1)
+        gains += unexplained @ trend_covariance @ white_trends.T
         sensitivity = regressors[times] - np.tensordot(gains, white_regressors, 1)  # A_f - K A_o
         for i, root in enumerate(spread.roots):
-            variance += np.sum((sensitivity[:, i, : len(root)] @ root) ** 2, axis=1)
+            variance += np.sum((sensitivity[:, i, : len(root)] @ root / unit) ** 2, axis=1)
         means.append(gains @ innovations)
         variances.append(variance)
-    return np.concatenate(means), np.sqrt(np.concatenate(variances))
+    return unit * np.concatenate(means), unit * np.sqrt(np.concatenate(variances))

@@ -63,12 +63,12 @@ class Results(tuple[Result, ...]):
             one.set_title(plotting.as_text(result.output_name or f"output {j}"))
         return axes
 
-    def to_dlti(self, dt: float | bool | None = None, *, order: int | None = None) -> Any:
+    def to_dlti(self, dt: float | bool | None = None, *, order: export.Order = None) -> Any:
         """Return one `scipy.signal.dlti` with every output. `order` is per output."""
         parts = export.stacked([result._realise(order) for result in self])
         return export.to_dlti(parts, export.sample_time(dt, self[0].dt))
 
-    def to_control(self, dt: float | bool | None = None, *, order: int | None = None) -> Any:
+    def to_control(self, dt: float | bool | None = None, *, order: export.Order = None) -> Any:
         """Return one python-control system with every output. `order` is per output."""
         parts = export.stacked([result._realise(order) for result in self])
         names = [result.output_name for result in self]

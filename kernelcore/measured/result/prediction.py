@@ -5,31 +5,35 @@ priors. The trend is handled by the augmented Kalman filter: its regressors pass
 filter as the errors, and its coefficients follow by recursive least squares on the innovations.
 """
 
+import math
+
 import numpy as np
 from scipy import linalg
 
 from ...checks import Array
 from ..data.signals import convolve, unbroken
-from .forecast import autocovariance, first_trusted
+from .forecast import autocovariance, first_trusted, with_trend_prior
 from .noise import Noise
+from .responses import Spread
 
 
-def predict_errors(errors: Array, steps: int, length: int, noise: Noise, trend: int) -> Array:
+def predict_errors(errors: Array, steps: int, length: int, noise: Noise, spread: Spread) -> Array:
     """Return the conditional mean of each of `errors`, given those at least `steps` before it.
 
-    `errors` may be NaN. `length` is that of the impulse response, and `trend` is the number of
-    trend terms. The time is linear in the number of errors.
+    `errors` may be NaN, and `length` is that of the impulse response. The time is linear in the
+    number of errors.
     """
-    count, predicted = len(errors), np.zeros(len(errors))
+    count, predicted, trend = len(errors), np.zeros(len(errors)), spread.trend
     if steps >= count:
         return predicted
-    covariances = autocovariance(noise, count)
-    regressors = np.vander(np.arange(count, dtype=float), trend, increasing=True)
-    signals = np.column_stack([errors, regressors])
-    one_step, ahead, variances = _kalman(signals, steps, noise, covariances)
+    unit = math.sqrt(noise.variance)
+    covariances = autocovariance(noise, count) / unit**2
+    regressors = np.vander(np.arange(count) - spread.middle, trend, increasing=True)
+    signals = np.column_stack([errors / unit, regressors])
+    one_step, ahead, variances = _kalman(signals, steps, noise.taps, covariances)
     predicted[steps:] = ahead[:-steps, 0]
     if not trend:
-        return predicted
+        return unit * predicted
 
     # The normal equations of the trend at each time are differences of cumulative sums.
     expected = np.vstack([np.zeros(1 + trend), one_step[:-1]])
@@ -39,16 +43,17 @@ def predict_errors(errors: Array, steps: int, length: int, noise: Noise, trend: 
     np.cumsum(innovations[:, 1:, None] * innovations[:, None, :], axis=0, out=sums[1:])
     known = np.arange(1, count - steps + 1)  # the number of errors behind each prediction
     normal = sums[known] - sums[first_trusted(known, length)]
-    precision = normal[:, :, 1:] + np.eye(trend) / covariances[0]
+    drift_std = spread.trend_std[1] / unit
+    precision = with_trend_prior(normal, covariances[0], drift_std, known >= 2 * length)
     coefficients = np.linalg.solve(precision, normal[:, :, :1])[:, :, 0]
     predicted[steps:] += np.sum((regressors[steps:] - ahead[:-steps, 1:]) * coefficients, axis=1)
-    return predicted
+    return unit * predicted
 
 
 def _kalman(
-    signals: Array, steps: int, noise: Noise, covariances: Array
+    signals: Array, steps: int, taps: Array, covariances: Array
 ) -> tuple[Array, Array, Array]:
-    """Filter each column of `signals` as if it were the AR `noise`, skipping the rows with a NaN.
+    """Filter each column of `signals` as AR noise with unit innovations, skipping NaN rows.
 
     Row ``t`` of the first two results predicts the rows ``t + 1`` and ``t + steps`` from those up
     to ``t``. The third result is the variance of each row, given the earlier ones.
@@ -57,14 +62,14 @@ def _kalman(
     row it is known exactly, and the predictors are FIR filters. So the recursion runs only at the
     start and after each gap.
     """
-    count, order = len(signals), max(len(noise.taps) - 1, 1)
+    count, order = len(signals), max(len(taps) - 1, 1)
     transition = np.eye(order, k=-1)
-    transition[0, : len(noise.taps) - 1] = -noise.taps[1:]
+    transition[0, : len(taps) - 1] = -taps[1:]
     weights = np.array([transition[0], np.linalg.matrix_power(transition, steps)[0]])
     missing = np.isnan(signals[:, 0])
     history = np.pad(np.where(missing[:, None], 0.0, signals), ((order - 1, 0), (0, 0)))
     predictions = np.array([[convolve(column, w) for column in history.T] for w in weights])
-    variances = np.full(count, noise.variance)
+    variances = np.ones(count)
 
     def advanced(rows: Array) -> Array:
         """Return ``transition @ rows``, using that the transition only shifts the later rows."""
@@ -78,7 +83,7 @@ def _kalman(
             state, covariance = signals[t - order : t][::-1], np.zeros((order, order))
         state = advanced(state)
         covariance = advanced(advanced(covariance).T)
-        covariance[0, 0] += noise.variance
+        covariance[0, 0] += 1.0
         variances[t] = covariance[0, 0]
         if not missing[t]:
             gain = covariance[:, :1] / variances[t]

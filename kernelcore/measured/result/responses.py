@@ -52,18 +52,24 @@ class Spread:
     The covariances cost more than the fit itself, so they are computed on first use.
     """
 
-    gain_std: list[float]
-    """Per input, the posterior standard deviation of the static gain."""
     make_roots: Callable[[], list[Array]]
     """Computes `roots`. It can be pickled, and holds sufficient statistics but no samples."""
-    collapsed: list[int]
-    """The inputs whose scale was tuned to almost zero, for which `gain_std` is far too small."""
     trend: int
     """The number of trend terms per record: 0, 1 (an offset) or 2 (an offset and a drift)."""
     centre: Array
-    """The inputs' means (zero without a trend), where the responses do not affect the level."""
-    level_std: float
-    """The standard deviation of the estimated output level, with the inputs at `centre`."""
+    """The inputs' means and slopes, indexed [term, input], or zeros for a term that is absent.
+
+    Along this line an error in the responses is made up for by the fitted level and drift.
+    """
+    middle: float
+    """The mean time of the observed outputs, from which those slopes count."""
+    trend_std: Array
+    """The standard deviations of the output's level at `middle`, and of its drift."""
+
+    def centred(self, inputs: Array, first: int) -> Array:
+        """Subtract the line `centre` from inputs whose first row is at time `first`."""
+        times = first + np.arange(len(inputs))[:, None] - self.middle
+        return np.asarray(inputs - self.centre[0] - self.centre[1] * times)
 
     @cached_property
     def roots(self) -> list[Array]:

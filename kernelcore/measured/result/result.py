@@ -37,7 +37,7 @@ _GRID_LEAST_LENGTH = 10
 # `sample` draws this many random numbers at a time: a memory budget of 2 MiB per work array. It
 # does not affect the draws.
 _SAMPLE_ENTRIES = 1 << 18
-# The summary's description of the noise is wrapped to fit a terminal of 80 columns.
+# The summary's longer entries are wrapped to fit a terminal of 80 columns.
 _SUMMARY_WIDTH = 78
 
 
@@ -68,7 +68,14 @@ class Result:
     samples
         The number of outputs used: those observed, less any omitted at the start of a record.
     input_level, output_level
-        The operating point: a steady input, and the steady output that it gives.
+        The operating point: a steady input, and the steady output that it gives at the start.
+    drift
+        The output's linear trend, per sample, or the mean of the records' trends. It is zero unless
+        the model has one; see `detrend`.
+    remedies, omitted
+        A phrase for each thing that `fit` changed because of what it found in the data, and the
+        positions of the outputs that it left out as faulty: an array, or a list with one per
+        record. The summary lists the remedies.
     validation_fit
         The `fit_percent` of the simulated output on the last 30% of each record, for the same model
         estimated from the first 70%. It is near zero if the output has settled by then. It is None
@@ -101,7 +108,10 @@ class Result:
     dt: float | None
     layout: Layout
     spread: Spread
+    drift: float
     validation_fit: float | None = None
+    remedies: tuple[str, ...] = ()
+    omitted: Any = None
 
     @property
     def _columns(self) -> Array:
@@ -123,10 +133,10 @@ class Result:
         """Simulate the output for the input `u` or, given `y`, predict it `steps` samples ahead.
 
         The result is in the units and at the level of the data. The input is taken to be constant
-        at `before` until `u` starts; the default is `input_level`. To predict the end of a record,
-        pass all of it and slice the result. The columns of a frame, and the entries of a labelled
-        `before`, are matched by name. `IndexWarning` is given if the index is uneven, or has
-        another sample time than the model.
+        at `before` until `u` starts; the default is `input_level`. Any `drift` starts with `u`.
+        To predict the end of a record, pass all of it and slice the result. The columns of a frame,
+        and the entries of a labelled `before`, are matched by name. `IndexWarning` is given if the
+        index is uneven, or has another sample time than the model.
 
         With the measured outputs `y`, which may contain NaN, each output is predicted from all the
         inputs and from the outputs up to `steps` samples before it; the default is one step. This
@@ -145,9 +155,9 @@ class Result:
                 f"y must have the {len(inputs)} samples of u, got {len(outputs)}; put NaN where "
                 "it was not measured, or use forecast"
             )
-        errors, trend = outputs.ravel() - simulated, self.spread.trend
+        errors = outputs.ravel() - simulated
         with one_thread():
-            return simulated + predict_errors(errors, steps, len(self.g), self.noise, trend)
+            return simulated + predict_errors(errors, steps, len(self.g), self.noise, self.spread)
 
     def forecast(
         self,
@@ -193,8 +203,8 @@ class Result:
     def _simulate(self, extended: Array) -> Array:
         """Return the noise-free output, at the data's level, for inputs from `_extend_inputs`."""
         pairs = zip((extended - self.input_level).T, self._columns.T, strict=True)
-        contributions = [convolve(deviation, g) for deviation, g in pairs]
-        return np.asarray(self.output_level + np.sum(contributions, axis=0))
+        response = np.sum([convolve(deviation, g) for deviation, g in pairs], axis=0)
+        return np.asarray(self.output_level + response + self.drift * np.arange(len(response)))
 
     def impulse_response(self, level: float = 0.95) -> TimeResponse:
         """The response to a unit pulse, with pointwise credible intervals of probability `level`.
@@ -287,35 +297,37 @@ class Result:
         width = self._columns.shape[1]
         return list(self.input_names) or [f"input {i}" if width > 1 else "" for i in range(width)]
 
-    def to_dlti(self, dt: float | bool | None = None, *, order: int | None = None) -> Any:
+    def to_dlti(self, dt: float | bool | None = None, *, order: export.Order = None) -> Any:
         """Return the model as a `scipy.signal.dlti`; ``dt=True`` leaves the sample time open.
 
-        The default is the sample time of the data's index, and open if there was none.
-        It maps ``u - input_level`` to ``predict(u) - output_level``. With `order` it is a stable
-        state-space model, reduced by balanced truncation to that many states, plus one for each
-        further sample of dead time. `ReductionWarning` is given if its step or frequency response
-        differs from the estimate by over twice the half-width of the 95% credible interval.
+        The default is the sample time of the data's index, and open if there was none. The model
+        maps ``u - input_level`` to ``predict(u) - output_level``, less any drift.
+
+        It is a stable state-space model, reduced by balanced truncation to `order` states, plus one
+        for each further sample of dead time. By default the order is the lowest, up to 64, at which
+        the step and frequency responses differ from the estimate by at most twice the half-width of
+        the 95% credible interval. If they differ by more, `ReductionWarning` is given.
+        ``order="full"`` gives the exact FIR model, which has a state for every lag.
         """
         return export.to_dlti(self._realise(order), export.sample_time(dt, self.dt))
 
-    def to_control(self, dt: float | bool | None = None, *, order: int | None = None) -> Any:
+    def to_control(self, dt: float | bool | None = None, *, order: export.Order = None) -> Any:
         """Return the model as a python-control system, as `to_dlti` does for scipy.
 
-        **Pass** `order` **before you design on it.** Without it the model has a state for every
-        lag, and python-control's polynomial methods fail silently at such orders: ``margin`` can
-        be wrong by a hundred degrees. At any order, its margins overlook a phase crossover at the
-        Nyquist frequency, and then report an infinite gain margin. So compute margins from a
-        `frequency_response` that extends a little past that frequency, as the guide shows.
+        python-control's polynomial methods, such as ``margin``, fail silently at high orders, as
+        with ``order="full"`` or a long dead time. At any order, its margins overlook a phase
+        crossover at the Nyquist frequency, and then report an infinite gain margin. In both cases
+        compute the margins from `frequency_response`, as the guide shows.
 
         python-control's ``impulse_response`` applies a pulse of unit area, so it gives ``g / dt``.
         """
         parts, dt = self._realise(order), export.sample_time(dt, self.dt)
         return export.to_control(parts, dt, self.input_names, [self.output_name])
 
-    def _realise(self, order: int | None) -> tuple[Array, ...]:
+    def _realise(self, order: export.Order) -> tuple[Array, ...]:
         """Return the parts of the exact FIR model, or of its reduction to `order` states."""
         columns, delay = self._columns, int(self.lags[0])
-        if order is None:
+        if order == "full":
             return export.realise(columns, delay)
         return export.reduced(columns, self.std.reshape(columns.shape), self.spread, delay, order)
 
@@ -327,9 +339,7 @@ class Result:
         of = f" of {self.output_name}" if self.output_name else ""
         lines = [f"Impulse response{of} at lags {first} to {last}, from {self.samples} samples"]
         for i, kernel in enumerate(kernels):
-            gain, gain_std = self._columns[:, i].sum(), self.spread.gain_std[i]
-            if i in self.spread.collapsed:
-                gain_std = float(np.linalg.norm(self.spread.roots[i].sum(axis=0)))
+            gain, gain_std = self._columns[:, i].sum(), np.linalg.norm(self.spread.roots[i].sum(0))
             prior = "least squares"
             if kernel is not None and self.scale is not None:
                 values = [f"{k}={v:.3g}" for k, v in vars(kernel).items() if isinstance(v, float)]
@@ -337,12 +347,10 @@ class Result:
             if self._labels[i]:
                 lines.append(f"  input {self.input_names[i] if self.input_names else i}")
             lines += [f"  prior        {prior}", f"  static gain  {gain:.3g} (std {gain_std:.2g})"]
-        lines += textwrap.wrap(
-            str(self.noise),
-            _SUMMARY_WIDTH,
-            initial_indent="  noise        ",
-            subsequent_indent=" " * 15,
-        )
+        for label, text in [*(("remedy", one) for one in self.remedies), ("noise", self.noise)]:
+            lines += textwrap.wrap(
+                f"  {label:13}{text}", _SUMMARY_WIDTH, subsequent_indent=" " * 15
+            )
         lines.append(f"  noise std    {self.noise_var**0.5:.3g}")
         if (variances := self.noise.record_variances) is not None:
             lines[-1] += (
@@ -362,7 +370,7 @@ def forecast_at(
     """Return the mean and the standard deviation of `Result.forecast` at the samples `future`."""
     extended = result._extend_inputs(inputs, before)
     simulated, spread = result._simulate(extended), result.spread
-    errors, centred = past - simulated[: len(past)], extended - spread.centre
+    errors, centred = past - simulated[: len(past)], spread.centred(extended, -result.lags[-1])
     with one_thread():
         correction, std = condition(errors, centred, len(result.g), result.noise, spread, future)
     return simulated[future] + correction, std

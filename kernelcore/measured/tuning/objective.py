@@ -72,6 +72,8 @@ class Problem(Generic[Data]):
     def log_rho_range(self, block: int) -> tuple[float, float]:
         """The bounds on one response's ``log rho``."""
         scale, noise = self.scales[block], self.noise_var
+        if self.data.blocks[block].shape is not None:
+            return (self.data.blocks[block].log_rho,) * 2
         if scale is None:
             shift = 0.0 if noise is None else -math.log(noise)
             return min(_LOG_RHO[0], shift + _LOG_SCALE[0]), max(_LOG_RHO[1], shift + _LOG_SCALE[1])

@@ -83,8 +83,9 @@ def _explore(problem: Problem[Regression], limit: int) -> list[Outcome]:
 
 
 def _lacking(problem: Problem[Regression], start: Mapping[str, Setting]) -> list[int]:
-    """The blocks for which `start` has no setting."""
-    return [i for i, block in enumerate(problem.data.blocks) if block.name not in start]
+    """The blocks with a prior to tune for which `start` has no setting."""
+    blocks = enumerate(problem.data.blocks)
+    return [i for i, block in blocks if block.name not in start and block.shape is None]
 
 
 def _completed(

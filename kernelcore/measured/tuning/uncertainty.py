@@ -41,8 +41,9 @@ def widened_roots(
     precision = objective.derivatives(centre)[1] / 2 + np.diag((_WIDEST * objective.strides) ** -2)
     covariance = np.zeros_like(precision)
     covariance[np.ix_(free, free)] = np.linalg.inv(precision[free][:, free])
-    roots = []
-    for i in problem.data.inputs:
+    roots, data = [], problem.data
+    for column, own in enumerate(data.parts):
+        i = own[0]  # the main block
         at, axes = objective.offsets[i], []
         if settings[i].shape:  # the decay, with the others at their means given the decay
             direction = covariance[at + 1] / math.sqrt(covariance[at + 1, at + 1])
@@ -51,10 +52,10 @@ def widened_roots(
             axis = _axis(np.eye(len(free))[at] / math.sqrt(precision[at, at]), _SCALE_NODES)
             # The prior is uniform in sqrt(scale); one uniform in log(scale) would favour zero.
             axes.append([(step, weight * math.exp(step[at] / 2)) for step, weight in axis])
-        root = _average(objective, centre, i, axes)
+        root = data.summed(_average(objective, centre, own, axes), column)
         if i in collapsed:
-            root = padded(root, problem.data.lengths[i])
-            root = np.hstack([root, *limit_roots(problem, centre, i)])
+            limits = limit_roots(problem, centre, i)
+            root = np.hstack([root, *(padded(limit, len(root)) for limit in limits)])
         roots.append(root)
     return roots
 
@@ -65,9 +66,16 @@ def _axis(direction: Array, count: int) -> Axis:
     return [(z * direction, w * math.exp(z**2 / 2)) for z, w in zip(nodes, weights, strict=True)]
 
 
-def _average(objective: Objective, centre: Point, block: int, axes: list[Axis]) -> Array:
-    """A square root of one response's second moment, averaged over the nodes by QR updates."""
-    estimate = centre.posterior.means()[block]
+def _average(
+    objective: Objective, centre: Point, blocks: list[int], axes: list[Axis]
+) -> dict[int, Array]:
+    """A root of the joint second moment of `blocks`, by block, averaged over the nodes by QR."""
+    lengths = {k: objective.problem.data.lengths[k] for k in blocks}
+
+    def stacked(values: list[Array]) -> Array:
+        return np.concatenate([padded(values[k], length) for k, length in lengths.items()])
+
+    estimate = stacked(centre.posterior.means())
     triangle, total = np.zeros((len(estimate),) * 2), 0.0
     for node in itertools.product(*axes):
         step = sum((move for move, _ in node), np.zeros(len(objective.start)))
@@ -75,13 +83,9 @@ def _average(objective: Objective, centre: Point, block: int, axes: list[Axis]) 
         point = objective(x) if step.any() else centre
         excess = point.value - centre.value + np.sum((step / (_WIDEST * objective.strides)) ** 2)
         weight = math.prod(w for _, w in node) * math.exp(-max(excess, 0.0) / 2)
-        root, mean = point.posterior.roots()[block], point.posterior.means()[block]
-        rows = np.zeros((root.shape[1] + 1, max(len(root), len(triangle))), order="F")
-        rows[:-1, : len(root)], rows[-1, : len(root)] = root.T, mean
-        rows[-1, : len(estimate)] -= estimate
-        rows[-1] /= math.sqrt(centre.noise_var)
-        triangle = absorb(
-            np.pad(triangle, (0, rows.shape[1] - len(triangle))), math.sqrt(weight) * rows
-        )
-        total += weight
-    return triangle.T * math.sqrt(centre.noise_var / total)
+        shift = (stacked(point.posterior.means()) - estimate) / math.sqrt(centre.noise_var)
+        root = np.column_stack([stacked(point.posterior.roots()), shift])
+        triangle, total = absorb(triangle, math.sqrt(weight) * root.T), total + weight
+    whole = triangle.T * math.sqrt(centre.noise_var / total)
+    ends = np.cumsum(list(lengths.values()))
+    return dict(zip(blocks, np.split(whole, ends[:-1]), strict=True))
