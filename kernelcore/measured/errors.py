@@ -30,7 +30,7 @@ class ConvergenceWarning(KernelcoreWarning):
 
 
 class WeakInputWarning(KernelcoreWarning):
-    """The input explains almost none of the output's variance, or no more than chance would."""
+    """The input explains almost nothing, or no more than chance would, or is a few sinusoids."""
 
 
 class ValidationWarning(KernelcoreWarning):
@@ -58,7 +58,7 @@ class OutlierWarning(DataWarning):
 
 
 class FrozenWarning(DataWarning):
-    """The output is constant over an interval in which the model's output varies."""
+    """A sensor does not follow its signal over an interval: it is frozen, unplugged or coarse."""
 
 
 class ClippedWarning(FrozenWarning):

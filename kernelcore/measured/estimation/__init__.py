@@ -1,8 +1,9 @@
 """The estimators `fit`, `least_squares` and `compare`: model selection and model averaging.
 
-`fitting.estimate` chooses the FIR length (length.py), estimates up to three candidate models
-(forms.py), averages them (averaging.py), and builds the `Result` (assemble.py). If the length was
-not given, the model is then validated on held-out data (validation.py).
+`attempts.estimate` chooses the FIR length (length.py), estimates up to three candidate models
+(forms.py), averages them (averaging.py), and builds the `Result` (assemble.py). `attempts.settle`
+repeats that with remedies and weights. If the length was not given, the model is then validated on
+held-out data (validation.py).
 
 The code calls a candidate model a *form*. Their names appear in ``Result.noise.weights``:
 
