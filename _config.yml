@@ -12,7 +12,7 @@ execute:
 bibtex_bibfiles: [book/references.bib]
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+  myst_enable_extensions: [amsmath, attrs_inline, colon_fence, deflist, dollarmath, substitution]
 
 html:
   home_page_in_navbar: true

@@ -4,7 +4,6 @@ No verdict is recorded without a control: the same check must reject a statement
 """
 
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
@@ -191,7 +190,7 @@ def erratum(key: str, outcome: str) -> str:
 
 
 def remark(key: str, outcome: str, note: str) -> str:
-    """The Markdown that follows a claim in its box and in the ledger; it may be empty."""
+    """The Markdown that follows a claim in the ledger; it may be empty."""
     heading = {FAILS: "In fact", CORRECTED: "Correction"}.get(outcome, "Note")
     label = erratum(key, outcome)
     sentences = [
@@ -218,11 +217,9 @@ def judge(leads: list[Lead]) -> str:
 
 
 def briefly(*verdicts: str) -> str:
-    """A word for a table's cell, or one for each verdict if they differ."""
-    words = [
-        {REPRODUCED: "yes", TIE: "tie", UNDECIDED: "?", CONTRADICTED: "no"}[v] for v in verdicts
-    ]
-    return "/".join(words if len(set(words)) > 1 else words[:1])
+    """A word for a table's cell. Verdicts that differ are joined by "or"."""
+    words = {REPRODUCED: "yes", TIE: "tie", UNDECIDED: "undecided", CONTRADICTED: "no"}
+    return " or ".join(dict.fromkeys(words[one] for one in verdicts))
 
 
 def _require_rejection(
@@ -254,25 +251,21 @@ def _record(
     wrong: Mapping[str, object],
     **details: object,
 ) -> None:
-    ours = "Our hypothesis" if evidence == Evidence.STATISTICAL else "Our result"
-    title = f"{ours if source == OURS else source}: {outcome}"
-    body = "\n\n".join(filter(None, [claim, remark(key, outcome, note)]))
-    basis = f"Evidence: {evidence}. Scope: {scope}."
-    controls = "; ".join(wrong)
-    variants = "this wrong variant" if len(wrong) == 1 else "these wrong variants"
-    rejected = f"The check rejects {variants} of the claim: {controls}."
     row = {"key": key, "source": source, "claim": claim, "verdict": outcome, "note": note}
-    row |= {"evidence": str(evidence), "scope": scope, "controls": controls} | details
-    tone = _TONES.get(outcome, "note")
-    # The PDF drops raw HTML, and so prints the folded sentence as an ordinary paragraph.
-    fold = "<details><summary><small>How this check was tested</small></summary>"
-    myst = (
-        f"```{{admonition}} {title}\n:class: verdict {tone}\n:name: claim-{key}\n\n"
-        f"{body}\n\n*{basis}*\n\n{fold}\n\n{rejected}\n\n</details>\n```"
-    )
+    row |= {"evidence": str(evidence), "scope": scope, "controls": "; ".join(wrong)} | details
+    ours = "Our hypothesis" if evidence == Evidence.STATISTICAL else "Our result"
+    title = f"{ours if source == OURS else source}: {outcome}."
+    caveat = " Other choices change this verdict." if details.get("changes") else ""
+    links = {f"{evidence.capitalize()} check": (f"#ledger-{key}", "ledger.ipynb")}
+    if label := erratum(key, outcome):
+        links["erratum"] = (f"#{label}", "errata.ipynb")
     # The book renders the MyST; notebook viewers prefer the HTML, and cannot resolve a label.
-    plain = f"{body}<br><i>{basis}</i>{fold}{rejected}</details>"
-    plain = plain.replace("< ", "&lt; ").replace("**", "")
-    plain = re.sub(r"\[(the erratum)\]\(#[\w-]+\)", r'<a href="errata.ipynb">\1</a>', plain)
-    html = f"<blockquote><b>{title}</b><br>{plain}</blockquote>"
+    inside = ", ".join(f"[{text}]({label})" for text, (label, _) in links.items())
+    outside = ", ".join(f'<a href="{file}">{text}</a>' for text, (_, file) in links.items())
+    myst = (
+        f"```{{container}} verdict {_TONES.get(outcome, 'note')}\n:name: claim-{key}\n\n"
+        f"**{title}** {claim}{caveat} ({inside})\n```"
+    )
+    plain = claim.replace("< ", "&lt; ")
+    html = f"<blockquote><b>{title}</b> {plain}{caveat} ({outside})</blockquote>"
     display({"text/markdown": myst, "text/html": html}, metadata={"claim": row}, raw=True)

@@ -131,7 +131,7 @@ def test_every_corrected_or_failed_claim_links_to_its_erratum():
     ("repair", "linked"),
     [({"stated": 1, "correction": ""}, False), ({"corrected": 1}, True), ({"instead": 1}, True)],
 )
-def test_a_box_folds_its_controls_and_links_to_an_erratum_if_needed(monkeypatch, repair, linked):
+def test_a_verdict_links_to_the_ledger_and_to_an_erratum_if_needed(monkeypatch, repair, linked):
     shown = {}
     monkeypatch.setattr(claims, "display", lambda data, metadata, raw: shown.update(data))
     options = {"stated": 2, "wrong": {"zero": 0}, "correction": "It is one.", "scope": "all"}
@@ -139,9 +139,8 @@ def test_a_box_folds_its_controls_and_links_to_an_erratum_if_needed(monkeypatch,
     claims.verdict("k", "Section 2", "It is two.", **options | repair)
     assert ("(#erratum-k)" in shown["text/markdown"]) == linked
     assert ('href="errata.ipynb"' in shown["text/html"]) == linked
-    for text in shown.values():
-        visible, folded = text.split("<details>")
-        assert "zero" in folded and "zero" not in visible
+    assert "(#ledger-k)" in shown["text/markdown"]
+    assert all("It is two." in text for text in shown.values())
 
 
 @pytest.mark.parametrize(
