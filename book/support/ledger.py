@@ -84,29 +84,36 @@ def _counted(verdicts: list[str]) -> str:
     return listed([f"{n} {forms[n > 1]}" for one, forms in words.items() if (n := counts[one])])
 
 
+def tally() -> str:
+    """How the verdicts change with the paper's printed formula, and with any other choice."""
+    printed, with_dc = ([one for _, one in under(name)] for name in ("printed", "printed, DC"))
+    changes = [row["changes"] for row in group("empirical") if row["changes"]]
+    return (
+        f"We judged the {len(printed)} claims of the three Monte Carlo studies again with the "
+        f"formula for the test systems as printed: {_counted(printed)}. If, in addition, DC may "
+        f"use a negative correlation, as its definition allows, {_counted(with_dc)}. In all, "
+        f"{len(changes)} verdicts change with some other choice, and "
+        f"{sum(CONTRADICTED in one for one in changes)} of them can become “contradicted”."
+    )
+
+
 def headlines() -> tuple[str, str, str]:
     """Summaries for the README and the book: the theory, the studies, and what those depend on."""
     theory, studies = Counter(row["verdict"] for row in group("numbered")), group("empirical")
     corrected = theory[CORRECTED]
     valid = theory["holds"] + corrected
     failing = [row["source"] for row in group("text") if row["verdict"] == FAILS]
-    narrow = sorted({row["source"] for row in group("text") if row["verdict"] == NARROW})
     how_many = f"All {valid}" if valid == theory.total() else f"{valid} of {theory.total()}"
-    printed, with_dc = ([one for _, one in under(name)] for name in ("printed", "printed, DC"))
     changes = [row["changes"] for row in studies if row["changes"]]
     return (
         f"{how_many} theorems, propositions, lemmas and corollaries of the paper hold, {corrected} "
         "of them after a misprinted exponent is corrected."
         + "".join(f" {one} does not hold." for one in failing)
-        + f" A few statements, in {listed(narrow)}, hold only in a narrow sense.",
+        + " A few remarks hold only in a narrow sense."
+        * any(row["verdict"] == NARROW for row in group("text")),
         f"Of the {len(studies)} claims that the paper draws from simulations, "
-        f"{_counted([row['verdict'] for row in studies])}. A tie is a difference that is too small "
-        "to confirm or reject the claim.",
-        "We treat the paper's formula for its test systems as a misprint, because it gives impulse "
-        f"responses that never decay. We judged the {len(printed)} claims of its three Monte Carlo "
-        f"studies again with the formula as printed: {_counted(printed)}. If, in addition, DC "
-        f"may use a negative correlation, as its definition allows, {_counted(with_dc)}. "
-        f"In all, {len(changes)} of the {len(studies)} verdicts change with some other choice of "
-        "interpretation, summary statistic, margin, search, numerical routine or processor, and "
-        f"{sum(CONTRADICTED in one for one in changes)} of them can become “contradicted”.",
+        f"{_counted([row['verdict'] for row in studies])} (too close to call).",
+        f"Of those verdicts, {len(changes)} depend on how the paper is read or on our methods, and "
+        f"{sum(CONTRADICTED in one for one in changes)} can be reversed; above all, we treat its "
+        "formula for the test systems as a misprint, because those responses would never decay.",
     )
