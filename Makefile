@@ -1,8 +1,11 @@
 PYTHON ?= python3
+INSTALL = .venv/bin/python -m pip install --quiet --no-deps --no-compile
 .DEFAULT_GOAL := book
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # The packages are installed uncompiled, so without a cache every process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
+# threadpoolctl cannot limit Accelerate, the BLAS of macOS, which reads this when it is loaded.
+export VECLIB_MAXIMUM_THREADS ?= 1
 
 .PHONY: read book test lint pdf dist refresh faults benchmark reproduce records pins clean
 
@@ -17,10 +20,10 @@ book: .venv/ready
 
 # The workers already fill the cores.
 test: export OPENBLAS_NUM_THREADS ?= 1
-test: .venv/ready
+test: .venv/dev-ready
 	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadfile --nbval --nbval-current-env book tests
 
-lint: .venv/ready
+lint: .venv/dev-ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
@@ -52,9 +55,11 @@ reproduce: .venv/ready
 records: .venv/ready
 	.venv/bin/python -m tools.record_all
 
-# Needs uv.
+# Needs uv. The second file has only the lines that the first lacks.
+pins: COMPILE = uv pip compile --universal --upgrade --python-version 3.11 --no-annotate --no-header pyproject.toml
 pins:
-	uv pip compile --universal --upgrade --python-version 3.11 --extra dev --no-annotate --no-header pyproject.toml -o requirements.txt
+	$(COMPILE) --extra book -o requirements.txt
+	$(COMPILE) --extra dev -c requirements.txt | grep -vxFf requirements.txt > requirements-dev.txt
 
 clean:
 	rm -rf _build
@@ -62,5 +67,9 @@ clean:
 .venv/ready: requirements.txt pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --no-deps --no-compile -r requirements.txt -e .
+	$(INSTALL) -r requirements.txt -e .
+	touch $@
+
+.venv/dev-ready: requirements-dev.txt .venv/ready
+	$(INSTALL) -r requirements-dev.txt
 	touch $@

@@ -1,4 +1,4 @@
-# A thin wrapper: conda supplies Python, and pip installs the same pins as `make` does.
+# A thin wrapper: conda supplies Python, and pip installs the same pins as `make read` does.
 name: kernelcore
 channels:
   - conda-forge

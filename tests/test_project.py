@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+import tomllib
 from collections import defaultdict
 from pathlib import Path
 
@@ -90,6 +91,21 @@ def test_tests_import_neither_one_another_nor_the_benchmarks():
     }
     assert "test_kernels.py" in found
     assert {name: imports for name, imports in found.items() if imports} == {}
+
+
+def test_a_reader_installs_none_of_the_developers_tools():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    book, dev = (
+        {re.match(r"[\w-]+", line)[0] for line in extras[name]} - {"kernelcore"}
+        for name in ("book", "dev")
+    )
+    reader, added = (
+        set(re.findall(r"(?m)^[\w-]+", (ROOT / name).read_text()))
+        for name in ("requirements.txt", "requirements-dev.txt")
+    )
+    assert (book - reader, dev & reader, dev - added) == (set(), set(), set())
 
 
 def test_one_version_number():
