@@ -16,7 +16,8 @@ class StampHook(BuildHookInterface):
         if version == "editable" or not Path(self.root, ".git").exists():
             return
         try:
-            commit, changes = self.git("rev-parse", "HEAD"), self.git("status", "-s", "*.py")
+            commit = self.git("rev-parse", "HEAD")
+            changes = self.git("status", "--porcelain", "-unormal", "*.py")
         except (OSError, subprocess.CalledProcessError):  # there is no git, or no commit yet
             return
         stamp = Path(self.folder.name, "commit.txt")
@@ -27,4 +28,5 @@ class StampHook(BuildHookInterface):
         self.folder.cleanup()
 
     def git(self, *arguments: str) -> str:
-        return subprocess.check_output(["git", *arguments], cwd=self.root, text=True).strip()
+        command = ["git", "--git-dir=.git", *arguments]  # not a repository further up
+        return subprocess.check_output(command, cwd=self.root, text=True).strip()

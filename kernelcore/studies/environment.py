@@ -50,11 +50,14 @@ def stamp() -> dict[str, Any]:
     package = Path(__file__).resolve().parents[1]
 
     def git(*arguments: str) -> str:
-        return subprocess.check_output(["git", *arguments], cwd=package.parent, text=True).strip()
+        command = ["git", "--git-dir=.git", *arguments]  # not a repository further up
+        return subprocess.check_output(command, cwd=package.parent, text=True).strip()
 
     try:
-        if (package.parent / ".git").exists():
-            return {"commit": git("rev-parse", "HEAD"), "clean": not git("status", "-s", "*.py")}
+        # The build hook tells this project's clone from another that holds a copy of the package.
+        if all((package.parent / name).exists() for name in (".git", "tools/stamp_build.py")):
+            changes = git("status", "--porcelain", "-unormal", "*.py")
+            return {"commit": git("rev-parse", "HEAD"), "clean": not changes}
     except (OSError, subprocess.CalledProcessError):  # there is no git, or no commit yet
         pass
     stored = package / "commit.txt"
