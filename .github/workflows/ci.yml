@@ -40,6 +40,23 @@ jobs:
           python-version: "3.12"
       - run: bash .ci/oldest
 
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    env:
+      OPENBLAS_NUM_THREADS: "1"
+      VECLIB_MAXIMUM_THREADS: "1"
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: python -m pip install -r requirements.txt -r requirements-dev.txt -e .
+      - run: python -m pytest -n auto --maxprocesses 4 --dist loadfile tests --ignore tests/book
+
   publish:
     if: github.event_name == 'push'
     needs: test

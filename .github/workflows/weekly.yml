@@ -1,5 +1,7 @@
 name: Newest dependencies
 
+# GitHub disables this workflow after 60 days without activity in a public repository.
+# `gh workflow enable weekly.yml` starts it again.
 on:
   schedule:
     - cron: "17 4 * * 1"

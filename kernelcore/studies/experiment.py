@@ -1,5 +1,6 @@
 """One experiment: draw its data, run each estimator on them, and score the estimates."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +25,6 @@ def run_experiment(plan: Plan, wanted: list[Key]) -> list[Row]:
     """Simulate one experiment at one length, and make the rows in `wanted`.
 
     A user's estimator gets its own copy of the data. Shared work counts in the time of each row.
-    Times are this thread's processor seconds, so other processes and threads disturb them little.
     """
     experiment, length = wanted[0][:2]
     u, y, true = plan.draw(experiment, length)
@@ -104,5 +104,11 @@ def residual_variance(data: Reduced) -> float:
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.thread_time()
-    return work(), time.thread_time() - started
+    """The result, and the thread's processor time on Linux or the elapsed time elsewhere.
+
+    Other work disturbs a thread's clock little. But it ticks every 16 ms on Windows, and on macOS
+    it misses the threads of Accelerate, which threadpoolctl cannot limit.
+    """
+    clock = time.thread_time if sys.platform == "linux" else time.perf_counter
+    started = clock()
+    return work(), clock() - started

@@ -207,8 +207,8 @@ def test_workers_that_are_threads_leave_the_warnings_alone(backend):
         spent = time.process_time() - started
         assert warnings.filters == filters
         assert not [one for one in heard if issubclass(one.category, kc.KernelcoreWarning)]
-    # Each processor second belongs to one thread, so this holds on any machine.
-    assert sum(row["seconds"] for row in threaded.rows) <= spent
+    if sys.platform == "linux":  # there, each second belongs to one thread
+        assert sum(row["seconds"] for row in threaded.rows) <= spent
     assert untimed(threaded) == untimed(studies.run("timing", **options))
     with pytest.warns(kc.LengthWarning):
         kc.fit(*studies.TIMING.draw(studies.generator(0, 0), 10)[:2], "TC", 10, detrend=False)

@@ -1,11 +1,15 @@
 """The timed version of the paper's algorithm, against the plain one."""
 
+import time
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 import kernelcore as kc
 from kernelcore import paper, studies
+from kernelcore.studies import experiment
 from kernelcore.studies.timing import LocalSearch
 
 from ..twins import KERNELS, distance, record, response
@@ -45,6 +49,19 @@ def test_the_default_algorithm_of_the_timing_study_is_fit():
     row = studies.run("timing", experiments=1, kernels=["TC2"], lengths=[60]).rows[-1]
     u, y, _ = studies.TIMING.draw(studies.generator(0, 0), 60)
     assert row["nll"] == kc.fit(u, y, "TC2", 60, detrend=False).nll
+
+
+@pytest.mark.parametrize(
+    ("system", "counted"), [("linux", False), ("win32", True), ("darwin", True)]
+)
+def test_time_spent_waiting_counts_except_on_linux(monkeypatch, system, counted):
+    def waiting(u, y, length):
+        time.sleep(0.1)
+        return np.zeros(length)
+
+    monkeypatch.setattr(experiment, "sys", SimpleNamespace(platform=system))
+    (row,) = studies.run("smooth", experiments=1, kernels=[], estimators={"idle": waiting}).rows
+    assert (row["seconds"] > 0.05) == counted
 
 
 def test_a_failed_line_search_is_not_convergence(monkeypatch):
