@@ -4,15 +4,12 @@ The directive ``{citation} paper``, ``companion`` or ``address`` gives one
 part. Every page's footer links to the page that has them.
 """
 
-import os
 import re
-from pathlib import Path
 from typing import Any
 
-import yaml
 from docutils import nodes
 from docutils.statemachine import StringList
-from edition import describe
+from edition import describe, read_citation, workflow_repository
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
@@ -50,9 +47,7 @@ def _bibtex(kind: str, key: str, entry: Entry, **fields: object) -> str:
 
 def _repository(cff: Entry) -> str | None:
     """The address in CITATION.cff, or else the one that a workflow knows."""
-    name = os.environ.get("GITHUB_REPOSITORY")
-    built_in = name and f"{os.environ['GITHUB_SERVER_URL']}/{name}"
-    return cff.get("repository-code") or built_in
+    return cff.get("repository-code") or workflow_repository()
 
 
 def _paper(cff: Entry) -> str:
@@ -101,8 +96,7 @@ class _Citation(SphinxDirective):
 
     def run(self) -> list[nodes.Node]:
         self.env.note_reread()  # the commit can change when no file does
-        path = Path(self.env.srcdir, "CITATION.cff")
-        cff = yaml.safe_load(path.read_text(encoding="utf-8"))
+        cff = read_citation(self.env.srcdir)
         lines = StringList(_PARTS[self.arguments[0]](cff).splitlines())
         box = nodes.container(classes=["how-to-cite"])
         self.state.nested_parse(lines, self.content_offset, box)

@@ -1,12 +1,14 @@
 """The page on how to cite, against CITATION.cff."""
 
 import os
-import shutil
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pybtex.database
+import pytest
 import yaml
 from support.ledger import pages
 
@@ -15,6 +17,7 @@ from kernelcore.studies.environment import stamp
 
 ROOT = Path(__file__).resolve().parents[2]
 CFF = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+HOSTED = "https://github.com/owner/name"
 
 
 def entries(page):
@@ -56,24 +59,56 @@ def test_the_button_copies_the_bibtex(visit, browser):
     assert page.evaluate("navigator.clipboard.readText()").strip() == shown.strip()
 
 
-def test_the_address_and_the_doi_appear_only_when_they_are_set(browser, tmp_path):
-    shutil.copytree(ROOT / "book/_ext", tmp_path / "ext")
-    (tmp_path / "_config.yml").write_text("sphinx: {local_extensions: {citing: ext}}")
+@pytest.mark.parametrize(
+    ("given", "workflow", "cited"),
+    [
+        ({}, "", {}),
+        ({}, "owner/name", {"url": HOSTED}),
+        ({"repository-code": HOSTED, "doi": "10.0/a"}, "", {"url": HOSTED, "doi": "10.0/a"}),
+    ],
+    ids=["unknown", "from a workflow", "from the file"],
+)
+def test_a_known_address_is_in_the_citation_and_the_buttons(
+    browser, tmp_path, given, workflow, cited
+):
+    extensions = dict.fromkeys(["citing", "edition"], str(ROOT / "book/_ext"))
+    config = {"execute": {"execute_notebooks": "off"}, "sphinx": {"local_extensions": extensions}}
+    (tmp_path / "_config.yml").write_text(yaml.safe_dump(config))
     (tmp_path / "_toc.yml").write_text("{format: jb-book, root: index}")
+    unset = {key: value for key, value in CFF.items() if key not in ("repository-code", "doi")}
+    (tmp_path / "CITATION.cff").write_text(yaml.safe_dump(unset | given))
     parts = "".join(f"```{{citation}} {part}\n```\n" for part in ("companion", "address"))
-    (tmp_path / "index.md").write_text(f"# Citing\n{parts}")
-    command = [Path(sys.executable).with_name("jupyter-book"), "build", tmp_path]
-    settings = {"repository-code": "https://example.org/code", "doi": "10.0000/archive"}
-    unset = {key: value for key, value in CFF.items() if key not in settings}
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_markdown_cell(f"# Citing\n{parts}")],
+        metadata={"kernelspec": {"name": "python3", "display_name": "Python 3"}},
+    )
+    nbformat.write(notebook, tmp_path / "index.ipynb")
+    hosting = {"GITHUB_SERVER_URL": "https://github.com", "GITHUB_REPOSITORY": workflow}
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", tmp_path, "-W"]
+    subprocess.run(command, env=os.environ | hosting | {"GITHUB_SHA": "abc"}, check=True)
     page = browser.new_page()
-    for given, links in [({}, []), (settings, [*settings.values()] * 2)]:
-        (tmp_path / "CITATION.cff").write_text(yaml.safe_dump(unset | given))
-        subprocess.run(command, env=os.environ | {"GITHUB_REPOSITORY": ""}, check=True)
-        page.goto((tmp_path / "_build/html/index.html").as_uri())
-        found = [a.get_attribute("href") for a in page.locator("article a.external").all()]
-        assert [link.removeprefix("https://doi.org/") for link in found] == links
-        (companion,) = entries(page)
-        assert [companion.fields[key] for key in ("url", "doi") if key in companion.fields] == [
-            *given.values()
-        ]
-        assert "None" not in page.inner_text("article")
+    page.goto((tmp_path / "_build/html/index.html").as_uri())
+
+    def links(selector):
+        return [link.get_attribute("href") for link in page.locator(selector).all()]
+
+    found = [link.removeprefix("https://doi.org/") for link in links("article a.external")]
+    assert found == [*cited.values()] * 2
+    (companion,) = entries(page)
+    assert {key: text for key, text in companion.fields.items() if key in ("url", "doi")} == cited
+    assert "None" not in page.inner_text("article")
+    commit = "abc" if workflow else stamp()["commit"] or "HEAD"
+    expected = {
+        HOSTED,
+        f"{HOSTED}/blob/{commit}/index.ipynb",
+        f"{HOSTED}/issues/new",
+        f"https://mybinder.org/v2/gh/owner/name/{commit}",
+    }
+    buttons = {link.split("?")[0] for link in links(".article-header-buttons a[href^=http]")}
+    assert buttons == (expected if cited else set())
+
+
+def test_an_address_on_another_host_gets_no_buttons(tmp_path, monkeypatch):
+    monkeypatch.delenv("GITHUB_REPOSITORY", raising=False)
+    (tmp_path / "CITATION.cff").write_text("repository-code: https://example.org/code")
+    assert runpy.run_path(ROOT / "book/_ext/edition.py")["_source"](tmp_path) is None
