@@ -1,4 +1,4 @@
-"""How often a clean simulated record draws a warning."""
+"""How often a clean simulated record draws a warning or gets a remedy."""
 
 from collections import Counter
 from collections.abc import Iterator

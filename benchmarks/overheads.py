@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 import kernelcore as kc
-from kernelcore.measured.estimation import fitting
+from kernelcore.measured.estimation import attempts, fitting
 from kernelcore.studies import SMOOTH, generator
 from simulations import alarms
 
@@ -35,7 +35,8 @@ def of_the_defaults() -> Iterator[Row]:
         for experiment in range(count):
             u, y, _ = design.draw(generator(SEED, experiment), 50)
             kc.fit(u, y, length=length)
-            with mock.patch.object(fitting, "diagnose", partial(clocked, fitting.diagnose)):
+            checks = partial(clocked, attempts.first_finding)
+            with mock.patch.object(attempts, "first_finding", checks):
                 for noise in totals:
                     totals[noise] += timed(partial(kc.fit, u, y, length=length, noise=noise))[1]
         shares = {

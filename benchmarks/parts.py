@@ -25,7 +25,6 @@ TIMED = {
     "small": speed.small_problems,
     "scaling": speed.scaling,
     "thinning": thinning.with_and_without,
-    "profile": speed.profile,
     "overheads": overheads.of_the_defaults,
     "validation-time": overheads.of_validation,
     "many": overheads.records_and_inputs,

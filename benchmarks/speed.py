@@ -3,22 +3,17 @@
 import subprocess
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 import kernelcore as kc
-from kernelcore.measured.likelihood import factor
 from kernelcore.paper.qr import two_triangles
 from kernelcore.studies import SLOW, SMOOTH, TIMING, generator
 from kernelcore.studies.timing import LocalSearch, Triangularise
@@ -144,41 +139,3 @@ def scaling() -> Iterator[Row]:
             if samples == 1_000_000:
                 row["bytes"] = int(apart(_LONG_RECORD, systems.upper()))
             yield row | {"seconds": float(np.median(times))}
-
-
-def profile() -> Iterator[Row]:
-    """The share of a TC2 fit's time that is spent inside LAPACK, and inside BLAS."""
-    spent: Counter[str] = Counter()
-
-    def clocked(library: str, routine: Callable[..., Any], *args: object, **options: object) -> Any:
-        result, seconds = timed(lambda: routine(*args, **options))
-        spent[library] += seconds
-        return result
-
-    routines = [("LAPACK", lapack, n) for n in ("dpotrf", "dtrtri", "dlauum", "dsytrd", "dtpqrt")]
-    routines += [("BLAS", blas, n) for n in ("dgemm", "dtrsv", "dtrsm", "dtrmm")] + [
-        ("BLAS", factor, "dgemm")
-    ]
-    cases = [
-        ("smooth", SMOOTH, 50),
-        ("timing", TIMING, 2000),
-        ("slow", SLOW, 1000),
-        ("slow", SLOW, 2000),
-    ]
-    with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
-        for library, module, name in routines:
-            stack.enter_context(
-                mock.patch.object(module, name, partial(clocked, library, getattr(module, name)))
-            )
-        for systems, design, length in cases:
-            spent.clear()
-            records = [
-                design.draw(generator(SEED, e), length) for e in range(3 if design is SLOW else 9)
-            ]
-            total = sum(
-                timed(partial(kc.fit, u, y, "TC2", length, detrend=False))[1] for u, y, _ in records
-            )
-            yield {"systems": systems, "length": length} | {
-                k: spent[k] / total for k in ("LAPACK", "BLAS")
-            }

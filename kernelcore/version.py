@@ -1,3 +1,3 @@
 """The one version number of the package and the book."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

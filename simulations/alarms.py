@@ -77,8 +77,8 @@ def draw(rng: np.random.Generator, kind: str) -> tuple:
 
 
 def heard(u: np.ndarray, y: np.ndarray) -> list[str]:
-    """The classes of the warnings that the default fit gives."""
+    """The classes of the warnings that the default fit gives, and "remedy" for each remedy."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        kc.fit(u, y)
-    return [warning.category.__name__ for warning in caught]
+        remedies = kc.fit(u, y).remedies
+    return [warning.category.__name__ for warning in caught] + ["remedy"] * len(remedies)

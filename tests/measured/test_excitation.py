@@ -40,6 +40,11 @@ def test_a_few_sinusoids_are_poor_excitation(omegas):
     assert "poor excitation" in only_warning(kc.WeakInputWarning, u, plant(u) + 0.1 * E, length=40)
 
 
+def test_a_ramp_is_poor_excitation():
+    u = TIMES / 100
+    assert "a ramp" in only_warning(kc.WeakInputWarning, u, plant(u) + u + 0.05 * E, length=40)
+
+
 def test_many_sinusoids_are_enough():
     u = np.sin(np.outer(TIMES, np.linspace(0.03, 3, 25)) + E[:25]).sum(axis=1)
     assert kc.fit(u, plant(u) + 0.1 * E, length=40).g.sum() == pytest.approx(2, rel=0.05)

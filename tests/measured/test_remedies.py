@@ -102,6 +102,40 @@ def test_a_frozen_stretch_is_left_out(kind, column):
     assert_right(result)
 
 
+@pytest.mark.parametrize(
+    ("kind", "column", "where"),
+    [("step", 1, slice(90, 300)), ("white", 1, slice(100, None)), ("white", 0, slice(200, None))],
+    ids=["across a step", "most of y", "most of u"],
+)
+def test_a_freeze_that_ruins_the_first_model(kind, column, where):
+    signals = draw(kind=kind, noise=0.05)
+    signals[column][where] = signals[column][where.start]
+    result, heard = fitted(*signals, length=40)
+    assert isinstance(heard[0], kc.FrozenWarning | kc.ClippedWarning)
+    assert list(heard[0].samples) == list(LAGS[:600][where])
+    step = result.step_response(0.9999)
+    assert result.lags[0] == 1 and step.lower[-1] < G.sum() < step.upper[-1]
+
+
+def test_a_spike_on_an_edge_is_no_response_at_lag_zero():
+    u, e = 1.0 * (LAGS[:1000] // 70 % 2), np.random.default_rng(0).standard_normal(1000)
+    result, _ = fitted(u, signal.lfilter(G, 1, u) + 0.05 * e + 20 * (LAGS[:1000] == 420), length=40)
+    assert (list(result.omitted), result.lags[0]) == ([420], 1)
+
+
+@pytest.mark.parametrize("u", [LAGS[:600] // 70 % 2, LAGS[:600] > 200], ids=["periodic", "step"])
+def test_a_response_at_lag_zero_to_a_few_edges(u):
+    e = np.random.default_rng(0).standard_normal(600)
+    assert_right(kc.fit(u, signal.lfilter(G[1:], 1, u) + 0.02 * e), G[1:])
+
+
+def test_compare_names_faulty_samples_that_leave_nothing_to_score():
+    u, y = draw()
+    y[300:] = y[-1]
+    with kc.silenced(), pytest.raises(ValueError, match="no outputs that are not faulty"):
+        kc.compare(u, y, ["TC"], 40)
+
+
 def test_a_stretch_of_an_unplugged_sensor_is_left_out():
     u, y = draw()
     y[300:450] = 0.005 * np.random.default_rng(1).standard_normal(150)
@@ -209,7 +243,7 @@ def test_several_faults_at_once():
     y += np.linspace(0, 9, 1000)
     y[50], y[500:600] = -999, y[500]
     result, heard = fitted(u, y, length=40)
-    assert [type(one) for one in heard] == [kc.OutlierWarning, kc.FrozenWarning]
+    assert {type(one) for one in heard} == {kc.OutlierWarning, kc.FrozenWarning}
     assert len(result.remedies) == 3
     assert_right(result, G[1:])
 

@@ -189,6 +189,11 @@ class Case(ABC):
         return [y / self.records.output_unit for y in self.records.outputs]
 
     @cached_property
+    def resolution(self) -> float:
+        """The sensor's quantisation step, as the least difference between distinct outputs."""
+        return float(np.nanmin(np.diff(np.unique(np.concatenate(self.measured))), initial=np.inf))
+
+    @cached_property
     def simulated(self) -> list[Array]:
         """The model's simulated output for the whole of every record, in normalised units."""
         return [self.result.predict(u) / self.records.output_unit for u in self.records.inputs]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...checks import Array
 from ..data.correlations import NEAR, moving_together
+from ..data.signals import detrended
 from .case import Case
 
 # Collinear inputs are reported if least squares would have an error of this fraction of the joint
@@ -41,7 +42,7 @@ def collinear(case: Case) -> str | None:
 
 
 def few_frequencies(case: Case) -> str | None:
-    """Detect an input that is one or a few sinusoids, in every record.
+    """Detect an input that is a few sinusoids or a ramp, in every record.
 
     The output then shows the response at those frequencies alone: the input is not persistently
     exciting.
@@ -51,11 +52,13 @@ def few_frequencies(case: Case) -> str | None:
     poor = _concentration(moves) > _CONCENTRATED
     if poor.any():
         poor &= _concentration([np.diff(u, axis=0, prepend=u[:1]) for u in moves]) > 1 / 2
+    off_the_line, whole = (sum((detrended(u, n) ** 2).sum(axis=0) for u in moves) for n in (2, 1))
+    poor |= off_the_line < (1 - _CONCENTRATED) * whole
     for i in np.flatnonzero(poor).tolist():
         return (
-            f"{case.records.name(i)} gives poor excitation: it holds only a few frequencies, so "
-            "at all others the estimate and its intervals are the prior's guess; use "
-            "frequency_response at those few, or excite with steps, a sweep or a random signal"
+            f"{case.records.name(i)} gives poor excitation: it is a few sinusoids or a ramp, so at "
+            "other frequencies the estimate and its intervals are the prior's guess, and a ramp's "
+            "effect cannot be told from a drift; excite with steps, a sweep or a random signal"
         )
     return None
 

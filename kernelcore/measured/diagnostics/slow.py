@@ -226,6 +226,8 @@ def tail(case: Case) -> Finding | None:
             continue
         time, gain = found
         name, times = case.records.name(i), [round(time * one) for one in _TAIL_TERMS]
+        if 2 * _SETTLING_TIME_CONSTANTS * time > max(map(len, case.residuals)):
+            times += [2 * times[-1], 4 * times[-1]]  # the record cannot rule out a slower tail
         tail = f"a slow tail with a time constant of about {time} samples"
         message = (
             f"the response to {name} has not died out within length={case.length}: it has {tail}; "
@@ -252,13 +254,13 @@ def _tail_of(case: Case, column: int) -> tuple[int, float] | None:
     records = case.records
     g = case.response[0][:, column] * records.input_unit[column] / records.output_unit
     start = _TAIL_START * (1 + int(np.searchsorted(np.cumsum(g**2), _TAIL_ENERGY * g @ g)))
-    least, longest = _TAIL_GAIN * np.abs(g).sum(), np.median([len(y) for y in records.outputs]) / 4
+    least, longest = _TAIL_GAIN * np.abs(g).sum(), max(map(len, case.residuals)) / 4
     times = [time for time in _TIME_CONSTANTS if time <= longest]
     plain = case.result.noise.form == "white" and abs(g[start:].sum()) < least / 2
     if longest < max(start / 2, _FASTEST_TAIL) or (plain and "length" not in case.free):
         return None
     tables = []
-    for r, errors in case.errors.items():
+    for r, errors in [pair for pair in case.errors.items() if len(pair[1]) >= longest]:
         u = np.pad(records.moves[r][:, column], (case.delays[column] + start, 0))
         u = u[: len(records.moves[r])][-2 * _TAIL_SAMPLES :]
         rows = np.flatnonzero(~np.isnan(errors[-_TAIL_SAMPLES:])) - min(len(errors), _TAIL_SAMPLES)
@@ -272,10 +274,11 @@ def _tail_of(case: Case, column: int) -> tuple[int, float] | None:
     best = int(np.argmax((rest @ lagging) ** 2 / (np.sum(lagging**2, axis=0) + _TINY)))
     if times[best] < max(start / 2, _FASTEST_TAIL):
         return None
-    # The fastest lag is in both hypotheses, so that the late part's abrupt start is no evidence.
-    (null, _), (alternative, gains) = (_regress(rest, lagging[:, own]) for own in ([0], [0, best]))
-    significant = null - alternative > _TAIL_THRESHOLD
-    return (times[best], gains[1]) if significant and abs(gains[1]) > least else None
+    # Much faster lags are in both hypotheses, so that the end of the main response is no evidence.
+    fast = [k for k, time in enumerate(times) if time <= min(start, times[best] / 4)]
+    (null, _), (tested, gains) = (_regress(rest, lagging[:, own]) for own in (fast, [*fast, best]))
+    significant = null - tested > _TAIL_THRESHOLD
+    return (times[best], gains[-1]) if significant and abs(gains[-1]) > least else None
 
 
 def _regress(signal: Array, table: Array) -> tuple[float, Array]:

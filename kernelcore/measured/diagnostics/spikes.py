@@ -114,7 +114,7 @@ def _unprompted(case: Case, record: int) -> Indices:
     if not len(found) or any(len(_spikes(x, 1.0, _HALF_WIDTHS[0])[0]) for x in u.T):
         return found[:0]
     moved = 1 + np.flatnonzero(np.abs(np.diff(u, axis=0)).max(axis=1) > 1 / 2)
-    recently = found - max(case.delays) - _HALF_WIDTHS[0]
+    recently = found - max(case.delays) - 2  # a kick at the first lags may be real
     quiet = np.searchsorted(moved, found, "right") == np.searchsorted(moved, recently)
     return np.asarray(found[quiet])
 
@@ -139,6 +139,7 @@ def in_output(case: Case) -> Finding | None:
                 found = found[(found >= case.last_lag) | np.isin(found, in_y)]
                 peaks, medians = _spikes(simulated, _OUTPUT_SPIKE_FLOOR, half)
                 expected = np.abs(simulated[peaks] - medians) > np.abs(errors[peaks]) / 2
+                found = found[np.abs(errors[found]) > 2 * case.resolution]  # more than rounding
                 samples[r] = np.setdiff1d(found, peaks[expected])
                 total += energy([errors[samples[r]]]) * case.records.weight(r) ** 2
         return total, samples
@@ -152,6 +153,9 @@ def in_output(case: Case) -> Finding | None:
     if total <= _OUTLIER_ENERGY_FRACTION * whole:
         return None
     brief = search(_HALF_WIDTHS[0])[0] > total / 2  # unlike the truncated part of a response
-    if (not brief and correlates(case, case.last_lag + 1, NEAR)) or early(case):
+    if not brief and correlates(case, case.last_lag + 1, NEAR):
+        return None
+    # An earlier first lag fits part of any spike that falls on a step, so it must fit most of them.
+    if early(case, total / whole / 2):
         return None
     return case.without(samples, message)

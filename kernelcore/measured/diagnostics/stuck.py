@@ -17,30 +17,24 @@ _MIN_QUANTISATION_STEPS = 2
 # A frozen run is at least this many times the median run. A smaller ratio flags a signal that is
 # routinely held between updates, and a larger one misses freezes in such a signal.
 _FROZEN_RUN_RATIO = 8
-# The largest step within a run, in standard deviations of the output: none for a frozen sensor, and
-# a little for the noise of an unplugged one. More would join the samples of a slow output.
-_RUN_TOLERANCES = (0.0, 0.03)
+# The largest step in the readings of an unplugged sensor, in standard deviations of the output.
+# More would join the samples of a slow output into runs.
+_UNPLUGGED_NOISE = 0.03
 # Over such a run the simulation must vary this many times as much as the output.
 _FAR = 3
 # An input can be frozen only if it changes this often. The errors within the run must be larger by
 # this factor, and leaving it out must lower the mean square error by this fraction. Lower values
 # blame a resting input for nonlinearity or for slow noise, and higher ones miss short freezes.
-_LEAST_CHANGES, _LARGER, _FROZEN_INPUT_GAIN = 20, 1.5, 0.3
+_LEAST_CHANGES, _LARGER, _CLEAR_GAIN = 20, 1.5, 0.3
 # The fewest samples of a record that is judged as a whole. In fewer, noise can cancel the response.
 _MIN_RECORD_SAMPLES = 50
-
-
-def _resolution(case: Case) -> float:
-    """Estimate the sensor's quantisation step by the least difference between distinct outputs."""
-    levels = np.unique(np.concatenate(case.measured))
-    return float(np.nanmin(np.diff(levels), initial=np.inf))
 
 
 def _should_move(case: Case, y: Array, simulated: Array) -> bool:
     """Return whether `simulated` varies too much for a working sensor to have read `y`."""
     if len(y) < _MIN_STUCK_SAMPLES or simulated.std() <= max(_MIN_SIMULATED_STD, _FAR * y.std()):
         return False
-    return bool(simulated.std() > _MIN_QUANTISATION_STEPS * _resolution(case))
+    return bool(simulated.std() > _MIN_QUANTISATION_STEPS * case.resolution)
 
 
 def _long_runs(signal: Array, tolerance: float = 0.0) -> list[Indices]:
@@ -63,7 +57,7 @@ def dead_record(case: Case) -> Finding | None:
     """
     if len(case.errors) < 2:
         return None
-    samples, least = case.no_samples(), (_resolution(case) / 2) ** 2
+    samples, least = case.no_samples(), (case.resolution / 2) ** 2
     variances = [energy([y]) / max(observed([y]), 1) for y in case.outputs]
     for (r, errors), variance in zip(case.errors.items(), variances, strict=True):
         if (count := observed([errors])) >= _MIN_RECORD_SAMPLES and case.records.moves[r].any():
@@ -88,17 +82,33 @@ def clipped(case: Case) -> Finding | None:
 
 
 def frozen(case: Case) -> Finding | None:
-    """Detect a frozen sensor: a long run of equal outputs while the simulation varies."""
-    samples = case.no_samples()
-    for r, (y, simulated) in enumerate(zip(case.measured, case.simulated, strict=True)):
-        for tolerance in _RUN_TOLERANCES:
-            runs = [run for run in _long_runs(y, tolerance) if np.ptp(y[run]) <= 2 * tolerance]
-            if stuck := [run for run in runs if _should_move(case, y[run], simulated[run])]:
-                samples[r] = np.concatenate(stuck)
-                break
-    return case.without(
-        samples, "y does not move at {} although the input does, like a frozen sensor"
-    )
+    """Detect a frozen sensor: a long run of equal outputs while the simulation varies.
+
+    A long freeze can ruin the model. So in a noisy record it is enough that the input moves. A run
+    of nearly equal outputs counts only if the fit without it is clearly better.
+    """
+    message = "y does not move at {} although the input does, like a frozen sensor"
+    for tolerance, share in [(0.0, 0.0), (_UNPLUGGED_NOISE, _CLEAR_GAIN)]:
+        samples = case.no_samples()
+        for r, (y, simulated) in enumerate(zip(case.measured, case.simulated, strict=True)):
+            for run in _long_runs(y, tolerance):
+                flat, u = np.ptp(y[run]) <= 2 * tolerance, case.records.moves[r]
+                unanswered = run[0] > 0 and np.diff(u[run[:-_MIN_STUCK_SAMPLES]], axis=0).any()
+                if flat and (
+                    _should_move(case, y[run], simulated[run])
+                    or (unanswered and not tolerance and _noisy(np.delete(y, run)))
+                ):
+                    samples[r] = np.append(samples[r], run)
+        if found := case.without(samples, message, share=share):
+            return found
+    return None
+
+
+def _noisy(y: Array) -> bool:
+    """Return whether a signal often changes its direction, and seldom repeats a value."""
+    steps = np.diff(y[~np.isnan(y)])
+    turns = np.sum(steps[1:] * steps[:-1] < 0)
+    return bool(turns > _MIN_STUCK_SAMPLES + len(steps) / 5 and np.mean(steps == 0) < 1 / 10)
 
 
 def frozen_input(case: Case) -> Finding | None:
@@ -119,7 +129,7 @@ def frozen_input(case: Case) -> Finding | None:
             errors = case.measured[r] - case.simulated[r]
             changes = np.count_nonzero(np.diff(u[:, i]))
             for run in _long_runs(u[:, i]) if changes >= _LEAST_CHANGES else []:
-                inside = spread(errors[run]) if 2 * len(run) < len(u) else 0.0
+                inside = spread(errors[run])
                 if inside > _MIN_SIMULATED_STD and inside > _LARGER * spread(
                     np.delete(errors, run)
                 ):
@@ -127,6 +137,6 @@ def frozen_input(case: Case) -> Finding | None:
         if any(map(len, samples)):
             name = case.records.name(i)
             message = f"{name} does not move at {{}} although y does, like a frozen sensor"
-            if found := case.without(samples, message, case.records.inputs, _FROZEN_INPUT_GAIN):
+            if found := case.without(samples, message, case.records.inputs, _CLEAR_GAIN):
                 return found
     return None

@@ -15,7 +15,7 @@ import numpy as np
 from ...checks import MAX_LENGTH, Array
 from ..data.blocks import Part
 from ..data.correlations import NEAR
-from ..data.signals import autoregression, detrended, observed, whitened
+from ..data.signals import autoregression, correlation, detrended, observed, whitened
 from .case import MATTERS, Case, Finding, counted
 
 # The largest score must exceed this, as a standard normal variable does once in 26 million times.
@@ -57,6 +57,8 @@ _ECHO_MARGIN = 2
 _ECHO_SIZE = 500
 # An input is held if it keeps its value at this fraction of the samples.
 _HELD = 0.75
+# It is periodic if its differences have this correlation with themselves after some lag.
+_PERIODIC = 0.98
 
 # Fractions of a prewhitened input's variance that the prediction errors explain. Above the first,
 # there is too little external excitation: a lower value warns of loops that can be identified, and
@@ -98,18 +100,20 @@ def _peak(case: Case, first: int, last: int) -> tuple[int, int, Array]:
     return int(column), first + onset, scores[column, onset : peak + NEAR]
 
 
-def _matters(case: Case, scores: Array, fraction: float) -> bool:
+def _matters(case: Case, scores: Array, fraction: float, least: float = MATTERS) -> bool:
     """Return whether the absolute `scores` show an effect that is both significant and large.
 
     The largest must be significant, and together they must explain over this `fraction` of the
-    errors' variance. The errors must themselves exceed `MATTERS` of the output's variance.
+    errors' variance. The errors must themselves exceed `least` of the output's variance.
     """
     counted_scores = scores[scores > _COUNTED_SCORE]
     large = counted_scores @ counted_scores > fraction * case.correlations.count
-    return bool(large and case.unexplained > MATTERS and scores.max() > _SIGNIFICANT_SCORE)
+    return bool(large and case.unexplained > least and scores.max() > _SIGNIFICANT_SCORE)
 
 
-def _with_delay(case: Case, column: int, delay: int) -> tuple[Case, str] | None:
+def _with_delay(
+    case: Case, column: int, delay: int, share: float = _NOTICEABLE, least: float = MATTERS
+) -> tuple[Case, str] | None:
     """Return the fit that gives input `column` this `delay`, and that argument, if it is better.
 
     A shorter delay also improves the fit in a closed loop, by modelling the controller. So if the
@@ -118,7 +122,7 @@ def _with_delay(case: Case, column: int, delay: int) -> tuple[Case, str] | None:
     """
     delays = tuple(delay if i == column else old for i, old in enumerate(case.delays))
     after = case.refit(delays=delays)
-    if not (after and after.improves(case, _NOTICEABLE)):
+    if not (after and after.improves(case, share, least)):
         return None
     if delay < case.delays[column] and case.correlations.feedback and after.correlations.feedback:
         return None
@@ -194,15 +198,41 @@ def leads(case: Case) -> str | None:
     )
 
 
-def early(case: Case) -> Finding | None:
-    """Detect a delay that is too long, from the cross-correlation at lags zero to ``delay - 1``."""
+def _repeats_within(case: Case, column: int, lags: int) -> int:
+    """Return the period of an input, if it has one from `NEAR` to `lags` samples, and else zero."""
+    steps = np.diff(max(case.records.moves, key=len)[:, column])
+    most = min(lags, len(steps) // 2)
+    if most < NEAR:
+        return 0
+    products = correlation([steps], [steps], most)[0, most:]
+    earlier = np.cumsum(steps**2)[::-1][: most + 1]  # the energy of the samples that have a partner
+    periods = np.flatnonzero((products > _PERIODIC * earlier)[NEAR:]) + NEAR
+    return int(periods[0]) if len(periods) else 0
+
+
+def early(case: Case, share: float = _NOTICEABLE) -> Finding | None:
+    """Detect a delay that is too long, from the cross-correlation at lags zero to ``delay - 1``.
+
+    The shorter delay must lower the mean square error by the fraction `share`. With a periodic
+    input, a long model can hide the fault by a coefficient one period later. The shorter delay must
+    then fit about as well, with a model that is shorter than the period.
+    """
     correlations = case.correlations
     for column, delay in enumerate(case.delays):
         scores = np.abs(correlations.at(0, min(delay - 1, correlations.most))[column])
-        if not (len(scores) and _matters(case, scores, _NOTICEABLE)):
-            continue
-        onset, name = _onset(scores), case.records.name(column)
-        if not (better := _with_delay(case, column, onset)):
+        better, name = None, case.records.name(column)
+        # One coefficient has little effect on the output if the input seldom changes.
+        changes = np.mean(np.diff(np.concatenate(case.records.moves)[:, column]) != 0)
+        if len(scores) and _matters(case, scores, _NOTICEABLE, least := MATTERS * changes):
+            better = _with_delay(case, column, onset := _onset(scores), share, least)
+        elif (
+            delay == 1
+            and "length" in case.free
+            and (period := _repeats_within(case, column, case.length))
+        ):
+            better = _with_delay(case, column, onset := 0, -_LARGE, -np.inf)
+            better = better if better and better[0].length < period else None
+        if not better:
             continue
         after, cure = better
         if onset:
@@ -247,6 +277,8 @@ def echo(case: Case) -> Finding | None:
     """Detect a further response well after the model's last lag, and give it a block of its own."""
     column, onset, _ = _beyond(case) or (0, 0, False)
     if onset < case.last_lag + NEAR:  # the model is merely too short, if anything
+        return None
+    if _repeats_within(case, column, onset):  # the lag then stands for an earlier one
         return None
     cause = f"y answers {case.records.name(column)} again after about {onset} samples"
     message = f"the response has not died out within length={case.length}: {cause}; raise length"

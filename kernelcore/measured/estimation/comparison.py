@@ -101,8 +101,12 @@ def compare(
         # The kernels may change nothing more, and get no checks that would repeat a warning.
         warned = request.warned or not all(finding.after for finding in findings)
         request = replace(whole.request, free=frozenset(), warned=warned)
-        if not request.can_use(training, request.length or 1, 1):
-            raise ValueError(f"holdout={holdout} leaves nothing to fit before it; lower it")
+        scored = observed(whole.records.outputs) - observed(training.outputs)
+        if scored < _MIN_SAMPLES or not request.can_use(training, request.length or 1, 1):
+            raise ValueError(
+                f"holdout={holdout} leaves no excitation, or no outputs that are not faulty, on "
+                "one side; move it, or trim the record"
+            )
         pilot = estimate(request, priors(training), training)
     model = pilot.combined.lead.model
     request = replace(request, length=model.length, initial=model.initial, modes=model.modes)
