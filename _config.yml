@@ -1,6 +1,5 @@
 title: Second-order TC and DC kernels
 author: The kernelcore contributors
-copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", _build, README.md, CHANGELOG.md, tests, tools, "**.ipynb_checkpoints"]
 
@@ -32,6 +31,8 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     citing: book/_ext
+    credits: book/_ext
+    downloads: book/_ext
     edition: book/_ext
     explorer_page: book/_ext
     figure_files: book/_ext
@@ -65,7 +66,7 @@ sphinx:
     napoleon_custom_sections: [[Fields, params_style]]
     default_role: code
     numfig: false  # figure numbers in this book are the paper's
-    bibtex_default_style: plain
+    bibtex_default_style: alphabetical  # from credits.py
     nb_execution_raise_on_error: true
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

@@ -1,4 +1,4 @@
-"""A Sphinx extension that fits the book to the PDF."""
+"""A Sphinx extension that fits the book to the PDF, and a page to paper."""
 
 import re
 
@@ -25,8 +25,13 @@ def _let_long_tables_break(tree: nodes.document) -> None:
 
 
 def _anchor_boxes(tree: nodes.document) -> None:
-    """Keep each box on one page, with the label that the ledger links to."""
-    for box in list(tree.findall(nodes.admonition)):
+    """Keep each box or verdict on one page, with the label that links use."""
+    verdicts = [
+        one
+        for one in tree.findall(nodes.container)
+        if "verdict" in one["classes"]
+    ]
+    for box in [*tree.findall(nodes.admonition), *verdicts]:
         opening, closing = (
             nodes.raw("", text, format="latex")
             for text in (
@@ -73,4 +78,5 @@ def _adapt(app: Sphinx, tree: nodes.document, _: str) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("doctree-resolved", _adapt)
+    app.add_js_file("print.js", loading_method="defer")
     return {"parallel_read_safe": True}

@@ -2,7 +2,8 @@
 
 A table of sentences that is too wide becomes a list of its rows, in which each
 cell repeats the name of its column. A table of numbers keeps its columns and
-scrolls, and a cell of several words in it gets a least width.
+scrolls, as tables.js tells the reader, and a cell of several words in it gets a
+least width.
 """
 
 from docutils import nodes
@@ -65,4 +66,5 @@ def _mark(app: Sphinx, tree: nodes.document, _: str) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("doctree-resolved", _mark)
+    app.add_js_file("tables.js", loading_method="defer")
     return {"parallel_read_safe": True}

@@ -7,6 +7,7 @@ and quotes them. Each documented Python object counts as a page of its own.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
+_Formula = tuple[str, str]  # its MathML and its symbols
 _FORMULA = "\ufffc"  # stands in a passage's text for each of its formulas
 _PASSAGES = (nodes.paragraph, nodes.caption, nodes.row, nodes.term, nodes.title)
 _NOT_PROSE = (
@@ -29,35 +31,51 @@ _NOT_PROSE = (
     addnodes.desc_signature,
 )
 _PARTS = (nodes.section, addnodes.desc)
+# TeX that MathJax knows and docutils does not.
+_SYNONYMS = {
+    r"\\dots[bcim]?(?![a-z])": r"\\ldots",
+    r"\\rm\s+(\w+)": r"\\mathrm{\1}",
+    r"\\[bB]igg?[lr]?(?![a-z])": "",
+}
+_FONT = r"\\(?:math[a-z]+|text|rm)\b\s*"
+
+
+def _symbols(tex: str) -> str:
+    """The symbols with a subscript, as a reader would type them: B_T, K_end."""
+    pattern = r"([A-Za-z]+)\}?_(?:\{\\?(\w+)\}|\\([A-Za-z]+)|(\w))"
+    found = re.findall(pattern, re.sub(_FONT, "", tex))
+    return " ".join(f"{name}_{''.join(index)}" for name, *index in found)
 
 
 def _mathml(tex: str) -> str:
+    for pattern, known in _SYNONYMS.items():
+        tex = re.sub(pattern, known, tex)
     try:
         return tex2mathml(tex)
     except MathError:
         return "…"
 
 
-def _text(node: nodes.Node, formulas: list[str]) -> str:
+def _text(node: nodes.Node, formulas: list[_Formula]) -> str:
     """The prose of a node. Its formulas are appended to the list."""
     if isinstance(node, nodes.Text):
         return node.astext()
     if isinstance(node, _NOT_PROSE) or "column-name" in node["classes"]:
         return ""
     if isinstance(node, nodes.math):
-        formulas.append(_mathml(node.astext()))
+        formulas.append((_mathml(node.astext()), _symbols(node.astext())))
         return _FORMULA
     between = " · " if isinstance(node, nodes.row) else ""
     return between.join(_text(child, formulas) for child in node.children)
 
 
-def _passage(node: nodes.Element) -> list[str]:
+def _passage(node: nodes.Element) -> list[str | _Formula]:
     """Its text, followed by its formulas."""
-    formulas: list[str] = []
+    formulas: list[_Formula] = []
     return [" ".join(_text(node, formulas).split()), *formulas]
 
 
-def _passages(parent: nodes.Element) -> Iterator[list[str]]:
+def _passages(parent: nodes.Element) -> Iterator[list[str | _Formula]]:
     """Those of one section or object, without those of the ones inside it."""
     for node in parent.children:
         if isinstance(node, _PASSAGES):

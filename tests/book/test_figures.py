@@ -77,7 +77,9 @@ def test_a_figure_opens_at_full_size_and_closes(visit, width):
     page = visit("book/first-estimate", width)
     address, small = page.url, page.locator("article figure img").first
     large = page.locator("dialog[open] img")
+    page.evaluate("document.documentElement.dataset.theme = 'dark'")
     small.click()
+    assert large.evaluate("image => getComputedStyle(image).filter") == "none"
     assert large.bounding_box()["width"] > max(700, 1.3 * small.bounding_box()["width"])
     assert large.bounding_box()["x"] >= 0  # scrolling cannot reach what is left of the window
     assert large.get_attribute("alt") == small.get_attribute("alt")

@@ -10,7 +10,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
+import nbformat
 import pytest
+import yaml
 from support.ledger import pages
 
 import kernelcore as kc
@@ -72,6 +74,7 @@ def problems(browser, path):
             target.exists() and (not link.fragment or unquote(link.fragment) in anchors(target))
         ):
             found.append(f"broken link: {target.name}#{link.fragment}")
+    collect("listing cut off", ".highlight-python pre", "e.scrollWidth > e.clientWidth + 1")
     page.set_viewport_size({"width": 380, "height": 800})
     collect("scrolls sideways on a phone", "html", "e.scrollWidth > e.clientWidth + 1")
     collect("maths wider than a phone", "article .math mjx-math", too_wide)
@@ -98,9 +101,73 @@ def test_the_table_of_warnings_can_be_read_on_a_phone(visit):
     assert last_column not in row.inner_text()
 
 
-def test_a_page_names_its_version_and_commit(html):
+def test_a_table_says_when_it_has_more_columns(visit):
+    page = visit("book/which-order", 390)
+    box = page.locator(".scrolls").first
+    assert "more columns" in box.evaluate("e => getComputedStyle(e, '::before').content")
+    page.set_viewport_size({"width": 1280, "height": 900})
+    box.wait_for(state="detached")
+
+
+def test_a_notebook_is_saved_with_its_captions_and_version(visit):
+    page = visit("book/first-estimate")
+    with page.expect_download() as download:
+        page.locator("a.btn-download-source-button").dispatch_event("click")
+    assert download.value.suggested_filename == "first-estimate.ipynb"
+    notebook = nbformat.read(download.value.path(), 4)
+    nbformat.validate(notebook)
+    assert f"Version {kc.__version__}" in notebook.cells[0].source
+    captions = [cell for cell in notebook.cells if cell.source.startswith("**Figure.** ")]
+    assert len(captions) == page.locator("figcaption").count() > 0
+
+
+def test_a_dark_page_is_printed_light(visit):
+    page = visit("book/citing")
+    page.evaluate("""() => {
+        const { dataset } = document.documentElement;
+        dataset.theme = "dark";
+        addEventListener("beforeprint", () => (window.printed = dataset.theme));
+    }""")
+    page.pdf(page_ranges="1")
+    assert page.evaluate("[printed, document.documentElement.dataset.theme]") == ["light", "dark"]
+
+
+def test_each_warning_has_a_remedy(html):
+    text = (html / "book/api.html").read_text(encoding="utf-8")
+    table = (ROOT / "book/your-data.md").read_text(encoding="utf-8").split("(warnings-table)=")[1]
+    entries = dict(re.findall(r'id="kernelcore\.(\w+Warning)"(.*?)</dl>', text, re.DOTALL))
+    assert set(entries) == {name for name in kc.__all__ if name.endswith("Warning")}
+    del entries["KernelcoreWarning"]  # only a base class
+    for name, entry in entries.items():
+        assert "Remedy:" in entry or ("#warnings-table" in entry and f"`{name}`" in table), name
+
+
+def test_the_glossary_links_to_a_whole_page_only_if_that_is_its_subject():
+    text = (ROOT / "book/glossary.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^\[(.*)\]\([^#]*\)$", text, re.MULTILINE)) <= {
+        "Coloured noise",
+        "ECLS kernel",
+        "Impulse response",
+        "Maximum-entropy extension",
+        "Monte Carlo study",
+        "QR factorisation",
+        "Record",
+        "Stationary part",
+        "System identification",
+    }
+
+
+def test_the_bibliography_is_in_order_and_spells_out_editions(html):
+    text = (html / "book/bibliography.html").read_text(encoding="utf-8")
+    assert text.index("Andersen") < text.index("Åström") < text.index("Boyd")
+    assert not re.search(r"\d\s+edition", text)
+
+
+def test_a_page_names_its_version_commit_and_year(html):
+    released = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["date-released"]
     text = (html / "book/tc2.html").read_text(encoding="utf-8")
     assert f"Version {kc.__version__}" in text
+    assert f"Copyright {released.year}." in text
     assert (stamp()["commit"] or "")[:10] in text
 
 
