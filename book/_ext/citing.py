@@ -72,7 +72,8 @@ def _paper(cff: Entry) -> str:
 
 
 def _companion(cff: Entry) -> str:
-    year, url = cff["date-released"].year, _repository(cff)
+    year = str(cff["date-released"])[:4]  # the date may be in quotes
+    url = _repository(cff)
     edition = describe(cff["version"])
     link = f" <{url}>." if url else ""
     return (

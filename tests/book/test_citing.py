@@ -1,7 +1,7 @@
 """The page on how to cite, against CITATION.cff."""
 
+import importlib
 import os
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -60,17 +60,9 @@ def test_the_button_copies_the_bibtex(visit, browser):
 
 
 @pytest.mark.parametrize(
-    ("given", "workflow", "cited"),
-    [
-        ({}, "", {}),
-        ({}, "owner/name", {"url": HOSTED}),
-        ({"repository-code": HOSTED, "doi": "10.0/a"}, "", {"url": HOSTED, "doi": "10.0/a"}),
-    ],
-    ids=["unknown", "from a workflow", "from the file"],
+    "given", [{}, {"repository-code": HOSTED, "doi": "10.0000/archive"}], ids=["unset", "set"]
 )
-def test_a_known_address_is_in_the_citation_and_the_buttons(
-    browser, tmp_path, given, workflow, cited
-):
+def test_a_known_address_is_in_the_citation_and_the_buttons(browser, tmp_path, given):
     extensions = dict.fromkeys(["citing", "edition"], str(ROOT / "book/_ext"))
     config = {"execute": {"execute_notebooks": "off"}, "sphinx": {"local_extensions": extensions}}
     (tmp_path / "_config.yml").write_text(yaml.safe_dump(config))
@@ -83,9 +75,8 @@ def test_a_known_address_is_in_the_citation_and_the_buttons(
         metadata={"kernelspec": {"name": "python3", "display_name": "Python 3"}},
     )
     nbformat.write(notebook, tmp_path / "index.ipynb")
-    hosting = {"GITHUB_SERVER_URL": "https://github.com", "GITHUB_REPOSITORY": workflow}
     command = [Path(sys.executable).with_name("jupyter-book"), "build", tmp_path, "-W"]
-    subprocess.run(command, env=os.environ | hosting | {"GITHUB_SHA": "abc"}, check=True)
+    subprocess.run(command, env=os.environ | {"GITHUB_REPOSITORY": ""}, check=True)
     page = browser.new_page()
     page.goto((tmp_path / "_build/html/index.html").as_uri())
 
@@ -93,11 +84,13 @@ def test_a_known_address_is_in_the_citation_and_the_buttons(
         return [link.get_attribute("href") for link in page.locator(selector).all()]
 
     found = [link.removeprefix("https://doi.org/") for link in links("article a.external")]
-    assert found == [*cited.values()] * 2
+    assert found == [*given.values()] * 2
     (companion,) = entries(page)
-    assert {key: text for key, text in companion.fields.items() if key in ("url", "doi")} == cited
+    assert [companion.fields[key] for key in ("url", "doi") if key in companion.fields] == [
+        *given.values()
+    ]
     assert "None" not in page.inner_text("article")
-    commit = "abc" if workflow else stamp()["commit"] or "HEAD"
+    commit = stamp()["commit"] or "HEAD"
     expected = {
         HOSTED,
         f"{HOSTED}/blob/{commit}/index.ipynb",
@@ -105,10 +98,24 @@ def test_a_known_address_is_in_the_citation_and_the_buttons(
         f"https://mybinder.org/v2/gh/owner/name/{commit}",
     }
     buttons = {link.split("?")[0] for link in links(".article-header-buttons a[href^=http]")}
-    assert buttons == (expected if cited else set())
+    assert buttons == (expected if given else set())
 
 
-def test_an_address_on_another_host_gets_no_buttons(tmp_path, monkeypatch):
+@pytest.fixture
+def extension(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "book/_ext")
+    return importlib.import_module
+
+
+def test_a_workflow_gives_the_citation_its_address(extension, monkeypatch):
+    monkeypatch.setenv("GITHUB_SERVER_URL", "https://github.com")
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/name")
+    citing, unset = extension("citing"), CFF | {"repository-code": None}
+    assert f"url = {{{HOSTED}}}" in citing._companion(unset)
+    assert f"<{HOSTED}>" in citing._address(unset)
+
+
+def test_an_address_on_another_host_gets_no_buttons(extension, monkeypatch, tmp_path):
     monkeypatch.delenv("GITHUB_REPOSITORY", raising=False)
     (tmp_path / "CITATION.cff").write_text("repository-code: https://example.org/code")
-    assert runpy.run_path(ROOT / "book/_ext/edition.py")["_source"](tmp_path) is None
+    assert extension("edition")._source(tmp_path) is None
