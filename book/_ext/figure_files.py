@@ -63,7 +63,7 @@ def _add_files(app: Sphinx, tree: nodes.document, page: str) -> None:
         files = stored.get(Path(image["uri"]).stem)
         if files is None:
             continue
-        name, source = f"{Path(page).name}-{number}", ""
+        name, source = [*figure["names"], f"{Path(page).name}-{number}"][0], ""
         if "narrow" in files:
             narrow = publish(f"{name}-narrow.png", files["narrow"])
             source = f'<source media="{_PHONE}" srcset="{narrow}">'

@@ -51,6 +51,7 @@ def test_every_figure_can_be_downloaded_as_pdf(html):
     for figure in figures:
         (name,) = re.findall(r'href="\.\./(_figures/[\w-]+\.pdf)"', figure)
         assert (html / name).read_bytes().startswith(b"%PDF")
+    assert (html / "_figures/figure-8.pdf").exists()
 
 
 @pytest.mark.parametrize("name", ["book/explorer", "book/first-estimate", "book/spectra"])

@@ -146,13 +146,10 @@ def test_the_glossary_links_to_a_whole_page_only_if_that_is_its_subject():
     text = (ROOT / "book/glossary.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\[(.*)\]\([^#]*\)$", text, re.MULTILINE)) <= {
         "Coloured noise",
-        "ECLS kernel",
         "Impulse response",
         "Maximum-entropy extension",
         "Monte Carlo study",
         "QR factorisation",
-        "Record",
-        "Stationary part",
         "System identification",
     }
 

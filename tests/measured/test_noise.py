@@ -224,7 +224,8 @@ def test_an_unstable_plant_warns_and_its_cure_works():
     with pytest.warns(kc.StabilityWarning, match="unstable, with a pole of size 1.1"):
         kc.fit(u, U - u)
     omega = np.array([0.1, 0.5, 1.0])
-    to_y, to_u = (r.frequency_response(omega).response for r in kc.fit(U, np.c_[U - u, u], delay=0))
+    both = kc.fit(U, np.c_[U - u, u], length=40, delay=0)
+    to_y, to_u = (one.frequency_response(omega).response for one in both)
     assert distance(to_y / to_u, 0.5 / (np.exp(1j * omega) - 1.1)) < 0.05
 
 

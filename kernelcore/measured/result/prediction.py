@@ -3,6 +3,10 @@
 The model of the errors is that of forecast.py: AR noise, plus an offset and a drift with Gaussian
 priors. The trend is handled by the augmented Kalman filter: its regressors pass through the same
 filter as the errors, and its coefficients follow by recursive least squares on the innovations.
+
+The two files condition in different ways. A forecast has one origin and needs variances, which a
+dense factorisation of the latest observations gives quickly, however sparse they are. Here every
+instant is an origin, which only a recursion can afford. The tests compare the two.
 """
 
 import math
