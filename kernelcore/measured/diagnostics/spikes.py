@@ -156,6 +156,6 @@ def in_output(case: Case) -> Finding | None:
     if not brief and correlates(case, case.last_lag + 1, NEAR):
         return None
     # An earlier first lag fits part of any spike that falls on a step, so it must fit most of them.
-    if early(case, total / whole / 2):
+    if early(case, total / max(whole, total) / 2):
         return None
     return case.without(samples, message)

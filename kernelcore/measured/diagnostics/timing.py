@@ -217,7 +217,7 @@ def early(case: Case, share: float = _NOTICEABLE) -> Finding | None:
     input, a long model can hide the fault by a coefficient one period later. The shorter delay must
     then fit about as well, with a model that is shorter than the period.
     """
-    correlations = case.correlations
+    correlations, automatic = case.correlations, {"length", "delay"} <= case.free
     for column, delay in enumerate(case.delays):
         scores = np.abs(correlations.at(0, min(delay - 1, correlations.most))[column])
         better, name = None, case.records.name(column)
@@ -225,11 +225,7 @@ def early(case: Case, share: float = _NOTICEABLE) -> Finding | None:
         changes = np.mean(np.diff(np.concatenate(case.records.moves)[:, column]) != 0)
         if len(scores) and _matters(case, scores, _NOTICEABLE, least := MATTERS * changes):
             better = _with_delay(case, column, onset := _onset(scores), share, least)
-        elif (
-            delay == 1
-            and "length" in case.free
-            and (period := _repeats_within(case, column, case.length))
-        ):
+        elif automatic and delay == 1 and (period := _repeats_within(case, column, case.length)):
             better = _with_delay(case, column, onset := 0, -_LARGE, -np.inf)
             better = better if better and better[0].length < period else None
         if not better:
