@@ -14,6 +14,8 @@ from kernelcore.measured.data.blocks import Part
 from kernelcore.measured.estimation.model import Model
 from kernelcore.measured.estimation.solving import Regulariser
 from kernelcore.measured.tuning.families import family
+from kernelcore.studies import generator
+from simulations import plant_tests
 
 from ..twins import distance, flat_twin, regressors
 
@@ -127,6 +129,12 @@ def test_a_spike_on_an_edge_is_no_response_at_lag_zero():
 def test_a_response_at_lag_zero_to_a_few_edges(u):
     e = np.random.default_rng(0).standard_normal(600)
     assert_right(kc.fit(u, signal.lfilter(G[1:], 1, u) + 0.02 * e), G[1:])
+
+
+@pytest.mark.parametrize("experiment", [4, 10, 22])
+def test_a_long_model_of_a_periodic_input_gets_no_lag_zero(experiment):
+    test = plant_tests.draw(generator(6, experiment), "two lags", "periodic")
+    assert fitted(test.u, test.y, noise="white")[0].lags[0] == 1
 
 
 def test_compare_names_faulty_samples_that_leave_nothing_to_score():

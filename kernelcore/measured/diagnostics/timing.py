@@ -210,6 +210,13 @@ def _repeats_within(case: Case, column: int, lags: int) -> int:
     return int(periods[0]) if len(periods) else 0
 
 
+def _ends_an_alias(case: Case, column: int, period: int) -> bool:
+    """Return whether a model is shorter than `period`, with a clear, large first coefficient."""
+    g, std = (np.abs(table[:, column]) for table in case.response)
+    least = max(_SIGNIFICANT_SCORE * std[0], _ONSET_PEAK_FRACTION * g.max())
+    return case.length < period and bool(g[0] > least)
+
+
 def early(case: Case, share: float = _NOTICEABLE) -> Finding | None:
     """Detect a delay that is too long, from the cross-correlation at lags zero to ``delay - 1``.
 
@@ -227,7 +234,7 @@ def early(case: Case, share: float = _NOTICEABLE) -> Finding | None:
             better = _with_delay(case, column, onset := _onset(scores), share, least)
         elif automatic and delay == 1 and (period := _repeats_within(case, column, case.length)):
             better = _with_delay(case, column, onset := 0, -_LARGE, -np.inf)
-            better = better if better and better[0].length < period else None
+            better = better if better and _ends_an_alias(better[0], column, period) else None
         if not better:
             continue
         after, cure = better
