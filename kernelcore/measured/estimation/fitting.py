@@ -66,8 +66,8 @@ def fit(
         ``0 <= alpha <= 1``. A kernel object fixes the shape. A list gives one per input.
     length
         The number of coefficients per input, up to 10,000 in all. None chooses it from the data,
-        up to 2000 in all apart from the gap before an echo, and validates the model on the last 30%
-        of each record: see `Result.validation_fit`.
+        and validates the model on the last 30% of each record: see `Result.validation_fit`. It
+        tries up to 2000 in all, but an ARX model, a slow tail or an echo can add more.
     delay
         The lag of the first coefficient, or a list with one per input. Zero allows a direct
         feedthrough. "auto" is one, unless the data clearly show a feedthrough or a dead time beyond

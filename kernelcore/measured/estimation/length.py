@@ -26,7 +26,7 @@ from .starts import trial_start
 
 # The sizes of successive trial models, in coefficients over all inputs. These are cost limits: time
 # grows with the cube of the size, from a tenth of a second to several seconds. Every default fit
-# pays for the first. The last bounds the automatic length, as the docstring of `fit` states.
+# pays for the first. The last also bounds each ARX response, and the docstring of `fit` states it.
 TRIALS = (500, 1000, 2000)
 # In coloured noise the trials stop at this size. It is a cost limit, since three models have to be
 # estimated. With a smaller one, more long responses would depend on the ARX model alone.

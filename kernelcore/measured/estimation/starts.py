@@ -41,7 +41,8 @@ def solve_from_start(
 
     1. "drop", if it loses little;
     2. a steady start, "rest" or "mean", if its residuals show no transient;
-    3. "transient", if the model then has no more than `most` coefficients in all;
+    3. "transient", if the model then has no more than `most` coefficients in all, and unless it
+       fits no better than "rest";
     4. "backcast", if there are several records, since dropping would waste the start of each;
     5. "rest", in a step test;
     6. "drop", if more outputs than coefficients remain, and otherwise "backcast".
