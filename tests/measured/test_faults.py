@@ -8,7 +8,7 @@ from scipy import signal
 
 import kernelcore as kc
 from kernelcore.studies import generator
-from simulations import alarms
+from simulations import alarms, plant_tests
 
 from .plant import E, U, V, Y, assert_gain, only_warning, plant
 
@@ -90,6 +90,15 @@ def test_a_glitch_is_placed_by_input_and_record():
     u = np.column_stack([V, changed(U, 700, 60)])
     message = only_warning(kc.OutlierWarning, np.split(u, 2), np.split(Y + plant(V), 2))
     assert "column 1 of u has a spike at sample 200 of record 1" in message
+
+
+def test_showers_are_no_glitch_although_the_outputs_after_them_are_the_noisiest():
+    rng = np.random.default_rng(3374688)  # found by a property test
+    u, y, g = plant_tests.draw(rng, "two lags", "rain")
+    cuts = 3 * np.unique(rng.integers(1, len(y) // 3 - 1, 8))
+    result = kc.fit(np.split(u, cuts), np.split(y, cuts))
+    assert not result.remedies
+    assert result.g.sum() == pytest.approx(g.sum(), rel=0.1)
 
 
 def test_a_pulse_that_the_plant_answers_is_no_glitch():

@@ -94,6 +94,9 @@ def in_input(case: Case) -> Finding | None:
         runs = sum(np.count_nonzero(np.diff(positions, prepend=-2) > 1) for positions in samples)
         if not 0 < runs <= max_runs:
             continue
+        # Leaving outputs out can lower the error by chance, so first compare on the same outputs.
+        if not case.better_with(records.changed(inputs=repaired), 0.0):
+            continue
         message = (
             f"{records.name(i)} has a spike at {{}} that the output does not respond to, like a "
             "logging glitch"
